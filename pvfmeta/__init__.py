@@ -1,0 +1,77 @@
+"""Meta-analysis by combined p-value functions.
+
+The names in ``__all__``, with those of ``datasets``, ``simulation`` and ``testing``, are the
+public interface. Every other module is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from pvfmeta._errors import FitError, InputError, PluginError, PvfmetaError, PvfmetaWarning
+from pvfmeta._version import __version__
+
+if TYPE_CHECKING:
+    from pvfmeta import datasets, simulation, testing
+    from pvfmeta.batch import fit_many
+    from pvfmeta.comparison import Comparison
+    from pvfmeta.core.contracts import Adjuster, Combiner, Comparator, Provider, hookimpl
+    from pvfmeta.core.heterogeneity import Heterogeneity
+    from pvfmeta.core.pvalues import PValues
+    from pvfmeta.core.studies import Studies
+    from pvfmeta.model import MetaAnalysis
+    from pvfmeta.registry import available, register, unregister
+    from pvfmeta.results import MetaResults
+
+__all__ = [
+    "Adjuster",
+    "Combiner",
+    "Comparator",
+    "Comparison",
+    "FitError",
+    "Heterogeneity",
+    "InputError",
+    "MetaAnalysis",
+    "MetaResults",
+    "PValues",
+    "PluginError",
+    "Provider",
+    "PvfmetaError",
+    "PvfmetaWarning",
+    "Studies",
+    "__version__",
+    "available",
+    "datasets",
+    "fit_many",
+    "hookimpl",
+    "register",
+    "simulation",
+    "testing",
+    "unregister",
+]
+
+# Names load on first use, so that the command line starts without waiting for pandas.
+_HOMES = {
+    "batch": ["fit_many"],
+    "comparison": ["Comparison"],
+    "core.contracts": ["Adjuster", "Combiner", "Comparator", "Provider", "hookimpl"],
+    "core.heterogeneity": ["Heterogeneity"],
+    "core.pvalues": ["PValues"],
+    "core.studies": ["Studies"],
+    "model": ["MetaAnalysis"],
+    "registry": ["available", "register", "unregister"],
+    "results": ["MetaResults"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("datasets", "simulation", "testing"):
+        return importlib.import_module(f"pvfmeta.{name}")
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f"pvfmeta.{home}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'pvfmeta' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

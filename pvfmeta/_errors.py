@@ -1,0 +1,42 @@
+"""The errors and the warning that pvfmeta raises."""
+
+import difflib
+from collections.abc import Iterable
+from typing import Any
+
+
+class PvfmetaError(ValueError):
+    """Base of every error that pvfmeta raises on purpose."""
+
+    # The data sets of a batch that caused the error, where they are known.
+    _rows: Any = None
+
+    def _at(self, rows: Any) -> "PvfmetaError":
+        self._rows = rows
+        return self
+
+
+class InputError(PvfmetaError):
+    """The data, a file or an argument cannot be used. The message gives the remedy."""
+
+
+class FitError(PvfmetaError):
+    """A method has no answer for these studies."""
+
+
+class PluginError(PvfmetaError):
+    """A combiner, adjuster, provider or comparator broke its contract."""
+
+
+class PvfmetaWarning(UserWarning):
+    """A plugin was skipped, or a part of a result is missing."""
+
+
+def unknown_name(what: str, name: object, known: Iterable[str]) -> InputError:
+    """Build the error for a name that is not among ``known``, with the nearest match."""
+    by_lower = {option.lower(): option for option in known}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower, n=1, cutoff=0.5)
+    hint = f" Did you mean {by_lower[nearest[0]]!r}?" if nearest else ""
+    return InputError(
+        f"Unknown {what} {name!r}.{hint} Choose from: {', '.join(by_lower.values())}."
+    )
