@@ -1,0 +1,1 @@
+"""Private, except for what ``pvfmeta`` exports. Contracts, studies and confidence distributions."""

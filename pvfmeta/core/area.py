@@ -1,0 +1,88 @@
+"""The area under a confidence curve, on each side of the median."""
+
+import numpy as np
+
+from pvfmeta._errors import FitError
+from pvfmeta.core.curve import Accuracy, Curve, Landmarks
+from pvfmeta.numerics import Array
+from pvfmeta.numerics.quadrature import integrate
+
+# A curve that levels off above this has an infinite area. A lower floor counts as 0.
+_FLOOR = 1e-8
+# Panels lie in u = log(1 + distance from the median / distance to the 95% limit).
+_FIRST_PANEL, _LATER_PANEL, _MAX_PANELS = np.log(3.8), 2.0, 100
+
+
+def side_areas(curve: Curve, landmarks: Landmarks, anchors: Array, accuracy: Accuracy) -> Array:
+    """Return the areas below and above the median, shape (2, data sets).
+
+    ``anchors`` holds the 2.5%, 50% and 97.5% quantiles.
+    """
+    areas = np.full((2, anchors.shape[1]), np.inf)
+    if curve.infinite_area:
+        return areas
+    if not accuracy.thorough:
+        curve = curve.rough() or curve
+    finite = np.isfinite(anchors[[0, 2]] - anchors[1])
+    for side, rows in enumerate(map(np.flatnonzero, finite)):
+        if rows.size:
+            part = curve if rows.size == finite.shape[1] else curve.take(rows)
+            median = anchors[1, rows]
+            unit = np.maximum(abs(anchors[2 * side, rows] - median), 1e-6 * landmarks.scale[rows])
+            reach = abs((landmarks.high if side else landmarks.low)[rows] - median) / unit
+            tail = _Tail(part, median, unit if side else -unit)
+            areas[side, rows] = 2 * unit * tail.area(reach, accuracy.area)
+    if np.isnan(areas).any():
+        what = "gives a curve that is too ragged to integrate. Make it smooth in the p-values."
+        raise curve.fail(what, np.isnan(areas), FitError)
+    return areas
+
+
+class _Tail:
+    """One tail of each curve, as a function of the distance from the median in units."""
+
+    def __init__(self, curve: Curve, median: Array, unit: Array) -> None:
+        self.curve, self.median, self.unit = curve, median, unit
+        self.floor = np.zeros(median.size)
+
+    def height(self, distance: Array, rows: Array) -> Array:
+        whole = np.array_equal(rows, np.arange(self.median.size))
+        curve = self.curve if whole else self.curve.take(rows)
+        cdf = curve.cdf(self.median[rows] + self.unit[rows] * distance)
+        height = cdf.q if self.unit[0] > 0 else cdf.p
+        rising = height[1:] > 1.001 * height[:-1] + 1e-9
+        if rising.any():
+            raise curve.falls(rising)
+        return height
+
+    def area(self, reach: Array, tolerance: float) -> Array:
+        """Add panels until what is left cannot matter, even on a plateau out to ``reach``."""
+        total, rows = np.zeros(self.median.size), np.arange(self.median.size)
+        low, high = 0.0, _FIRST_PANEL
+        for count in range(_MAX_PANELS):
+
+            def integrand(u: Array, owner: Array, rows: Array = rows) -> Array:
+                stretch, chosen = np.exp(u), rows[owner]
+                return (self.height(stretch - 1, chosen) - self.floor[chosen]) * stretch
+
+            ends = np.full(rows.size, low), np.full(rows.size, high)
+            area, last = integrate(integrand, *ends, tolerance, beside=total[rows])
+            total[rows] += area
+            left = last * np.maximum(1, reach[rows] / np.exp(high) - 1)
+            rows = rows[left > tolerance / 4 * total[rows]]
+            if rows.size and not count:
+                endless = self.look_far(rows, np.maximum(reach[rows], 1))
+                total[rows[endless]], rows = np.inf, rows[~endless]
+            if not rows.size:
+                return total
+            low, high = high, high + _LATER_PANEL
+        total[rows] = np.nan
+        return total
+
+    def look_far(self, rows: Array, reach: Array) -> Array:
+        """Record each tail's floor, and return which tails enclose an infinite area."""
+        far, farther = self.height(np.array([[1e6], [1e12]]) * reach, rows)
+        level = farther >= far / 2
+        self.floor[rows] = np.where(level, farther, 0.0)
+        like_cauchy = ~level & (farther > far * 0.5e-6)
+        return (farther > _FLOOR) | like_cauchy

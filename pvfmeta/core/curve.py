@@ -1,0 +1,88 @@
+"""The interface between a method and the code that reads results off it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pvfmeta._errors import PluginError, PvfmetaError
+from pvfmeta.core.pvalues import PValues
+from pvfmeta.numerics import Array
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """How hard to work on integrals. Quantiles and plug-in p-values do not depend on it."""
+
+    area: float  # relative error of a panel of the AUCC
+    mixture: float  # weight of a mixture that may be lumped together, relative to the tail
+    thorough: bool
+
+
+SINGLE = Accuracy(area=1e-7, mixture=1e-7, thorough=True)
+BATCH = Accuracy(area=1.5e-3, mixture=1e-3, thorough=False)
+
+
+class Landmarks(NamedTuple):
+    """Where to look for each data set's curve, so that no bracket or tolerance is absolute."""
+
+    centre: Array
+    scale: Array  # the inverse-variance standard error: no study bends more sharply
+    low: Array  # every study's curve has all but ended below this
+    high: Array
+
+
+class Curve(ABC):
+    """The cdf of one method for each data set of a batch. The last axis of mu runs over those."""
+
+    name: str  # such as "combiner 'fisher'"
+    rows: Array  # each data set's position in the whole batch
+    cost: int = 1  # array elements touched for one value of mu
+    infinite_area = False
+
+    @abstractmethod
+    def take(self, rows: Array) -> "Curve":
+        """The curves of some data sets, which may repeat."""
+
+    @abstractmethod
+    def cdf(self, mu: Array) -> PValues:
+        """The cdf at finite mu of shape (points, data sets)."""
+
+    def pdf(self, mu: Array) -> Array | None:
+        return None
+
+    def quantile(self, levels: Array) -> Array | None:
+        """Quantiles of shape (levels, data sets), if there is a closed form."""
+        return None
+
+    def critical_value(self, level: float) -> Array | None:
+        """Where `statistic` crosses ``level``, if there is a statistic."""
+        return None
+
+    statistic: Callable[[Array], Array]
+
+    def standard_error(self) -> float:
+        """The standard error of a single data set's estimate, if the method has one."""
+        return np.nan
+
+    def rough(self) -> "Curve | None":
+        """A much cheaper curve that is good to about 1e-3, if there is one."""
+        return None
+
+    def fail(
+        self, what: str, where: Array, error: type[PvfmetaError] = PluginError
+    ) -> PvfmetaError:
+        """Build an error that names the method and the data sets that ``where`` marks."""
+        marked = where.reshape(-1, where.shape[-1]).any(axis=0)
+        rows = np.unique(np.broadcast_to(self.rows, marked.shape)[marked])
+        return error(f"The {self.name} {what}")._at(rows)
+
+    def falls(self, where: Array) -> PvfmetaError:
+        return self.fail(
+            "gives a curve that falls as mu grows. A combined p-value must rise with each "
+            "study's p-value, and each of those with mu: look for a sign or a tail the wrong "
+            "way round.",
+            where,
+        )

@@ -1,0 +1,177 @@
+"""The confidence distribution: every result of every method is read off it here."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from pvfmeta.core.area import side_areas
+from pvfmeta.core.curve import Accuracy, Curve, Landmarks
+from pvfmeta.core.pvalues import PValues
+from pvfmeta.core.quantiles import find_quantiles
+from pvfmeta.numerics import Array
+
+RESULT_COLUMNS = (
+    "estimate",
+    "ci_low",
+    "ci_upp",
+    "pvalue",
+    "ci_width",
+    "aucc",
+    "ci_skewness",
+    "aucc_ratio",
+    "tau2",
+)
+_ANCHOR_LEVELS = np.array([0.025, 0.5, 0.975])
+_ELEMENTS_AT_ONCE = 500_000
+# Asymmetry below this is rounding, and must not give a symmetric interval a sign.
+_NO_SKEW = 1e-8
+
+quiet = np.errstate(all="ignore")
+
+
+class ConfidenceDistribution:
+    """A batch of confidence distributions. Arrays have shape (points, data sets)."""
+
+    def __init__(self, curve: Curve, landmarks: Landmarks, accuracy: Accuracy) -> None:
+        self.curve, self.landmarks, self.accuracy = curve, landmarks, accuracy
+        self.size = landmarks.centre.size
+        self._limits: dict[float, Array] = {}
+
+    @quiet
+    def tails(self, mu: Array) -> PValues:
+        """The cdf as ``p`` and the survival function as ``q``, for any mu."""
+
+        def both(piece: Array) -> Array:
+            cdf = self.curve.cdf(piece)
+            return np.stack([cdf.p, cdf.q], axis=-1)
+
+        values = self._over(mu, both)
+        return PValues(values[..., 0], values[..., 1])
+
+    @quiet
+    def pdf(self, mu: Array) -> Array:
+        return self._over(mu, self._density)
+
+    @quiet
+    def ppf(self, levels: Array) -> Array:
+        result = np.full((levels.size, self.size), np.nan)
+        result[levels == 0], result[levels == 1] = -np.inf, np.inf
+        inner = np.flatnonzero((levels > 0) & (levels < 1))
+        for piece in self._pieces(inner) if inner.size else ():
+            result[piece] = find_quantiles(
+                self.curve, self.landmarks, levels[piece], self.accuracy
+            ).x
+        return result
+
+    @cached_property
+    def anchors(self) -> Array:
+        """The 2.5%, 50% and 97.5% quantiles."""
+        anchors = self.ppf(_ANCHOR_LEVELS)
+        disordered = anchors[1:] < anchors[:-1] - 1e-6 * self.landmarks.scale
+        if disordered.any():
+            raise self.curve.falls(disordered)
+        return anchors
+
+    def limits(self, alpha: float) -> Array:
+        if alpha == 0.05:
+            return self.anchors[[0, 2]]
+        if alpha not in self._limits:
+            self._limits[alpha] = self.ppf(np.array([alpha / 2, 1 - alpha / 2]))
+        return self._limits[alpha]
+
+    def confidence_curve(self, mu: Array) -> Array:
+        cdf = self.tails(mu)
+        return np.minimum(2 * np.minimum(cdf.p, cdf.q), 1.0)
+
+    @cached_property
+    def pvalue(self) -> Array:
+        return self.confidence_curve(np.zeros((1, self.size)))[0]
+
+    @cached_property
+    @quiet
+    def areas(self) -> Array:
+        return side_areas(self.curve, self.landmarks, self.anchors, self.accuracy)
+
+    @property
+    def aucc(self) -> Array:
+        return self.areas.sum(axis=0)
+
+    @property
+    def aucc_ratio(self) -> Array:
+        return _asymmetry(*self.areas)
+
+    @quiet
+    def ci_skewness(self, alpha: float) -> Array:
+        low, high = self.limits(alpha)
+        return _asymmetry(self.anchors[1] - low, high - self.anchors[1])
+
+    @quiet
+    def columns(self, alpha: float, *, pvalue: bool = True) -> dict[str, Array]:
+        """The result columns other than tau2."""
+        low, high = self.limits(alpha)
+        return {
+            "estimate": self.anchors[1],
+            "ci_low": low,
+            "ci_upp": high,
+            **({"pvalue": self.pvalue} if pvalue else {}),
+            "ci_width": high - low,
+            "aucc": self.aucc,
+            "ci_skewness": self.ci_skewness(alpha),
+            "aucc_ratio": self.aucc_ratio,
+        }
+
+    @quiet
+    def screen(self) -> None:
+        """Refuse a curve that falls, or whose quantiles are not its own. This costs 100 points."""
+        centre, scale, low, high = self.landmarks
+        grid = [np.linspace(low, high, 41), centre + scale * np.linspace(-8, 8, 33)[:, None]]
+        cdf = self.tails(np.sort(np.concatenate(grid), axis=0)).p
+        fallen = cdf < np.maximum.accumulate(cdf, axis=0) - 1e-6
+        if fallen.any():
+            raise self.curve.falls(fallen)
+        if (cdf[0] == cdf[-1]).any():
+            what = "gives the same value for every mu. It must depend on the studies' p-values."
+            raise self.curve.fail(what, cdf[0] == cdf[-1])
+        margin = 1e-4 * scale + 1e-12 * abs(self.anchors)
+        around = self.tails(np.concatenate([self.anchors - margin, self.anchors + margin])).p
+        levels = _ANCHOR_LEVELS[:, None]
+        astray = (around[:3] > levels + 1e-6) | (around[3:] < levels - 1e-6)
+        if astray.any():
+            what = (
+                "gives quantiles that disagree with its own curve. Correct or remove its "
+                "statistic, critical_value, quantile or ppf."
+            )
+            raise self.curve.fail(what, astray)
+
+    def _pieces(self, values: Array) -> list[Array]:
+        count = values.shape[0] * self.size * self.curve.cost // _ELEMENTS_AT_ONCE
+        return np.array_split(values, max(1, min(count, values.shape[0])))
+
+    def _over(self, mu: Array, function: Callable[[Array], Array]) -> Array:
+        """Apply a function of finite mu to any mu, in pieces that keep memory small."""
+        centre, scale = self.landmarks.centre, self.landmarks.scale
+        missing = np.isnan(mu)
+        mu = np.clip(np.where(missing, centre, mu), centre - 1e100 * scale, centre + 1e100 * scale)
+        values = np.concatenate([function(piece) for piece in self._pieces(mu)])
+        values[missing] = np.nan
+        return values
+
+    def _density(self, mu: Array) -> Array:
+        own = self.curve.pdf(mu)
+        if own is not None:
+            return own
+        # The probit of the cdf is nearly straight, so its differences are accurate in the tails.
+        step = 1e-4 * self.landmarks.scale + 1e-7 * abs(mu - self.landmarks.centre)
+        step += 4 * np.spacing(abs(mu))
+        before, after = mu - step, mu + step
+        z_before, z_after = np.split(self.curve.cdf(np.concatenate([before, after])).z, 2)
+        normal = np.exp(-((z_before + z_after) ** 2) / 8) / np.sqrt(2 * np.pi)
+        density = normal * (z_after - z_before) / (after - before)
+        return np.where(density > 0, density, 0.0)
+
+
+@quiet
+def _asymmetry(below: Array, above: Array) -> Array:
+    ratio = (above - below) / (above + below)
+    return np.where(abs(ratio) < _NO_SKEW, 0.0, ratio)

@@ -1,0 +1,142 @@
+"""Checking columns of numbers study by study, and keeping account of the studies left out."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvfmeta._errors import InputError, unknown_name
+from pvfmeta.core.studies import Studies
+from pvfmeta.numerics import Array
+
+MAX_STUDIES = 100_000
+# Within this range, no square or ratio of the data overflows.
+SMALLEST_SE, LARGEST_VALUE = 1e-50, 1e50
+
+
+def as_floats(name: str, values: Any) -> Array:
+    """Copy array-like input to floats, with NaN for whatever marks a missing value."""
+    try:
+        if np.ma.isMaskedArray(values):
+            values = values.astype(float).filled(np.nan)
+        array = np.asarray(values)
+        if array.dtype.kind in "cmM":
+            raise TypeError(f"it holds {array.dtype}")
+        if array.dtype == object:
+            array = np.where(pd.isna(array), np.nan, array)
+        return array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold real numbers only: {error}.") from None
+
+
+class Intake:
+    """Equally long columns on their way to becoming `Studies`.
+
+    ``places`` says where each study stands in a file, and ``headers`` what each column is
+    called there. Both are for messages.
+    """
+
+    def __init__(
+        self,
+        columns: Mapping[str, Any],
+        labels: Any = None,
+        missing: str = "raise",
+        *,
+        places: Sequence[str] = (),
+        headers: Mapping[str, str] | None = None,
+    ) -> None:
+        if missing not in ("raise", "drop"):
+            raise unknown_name("value of missing", missing, ("raise", "drop"))
+        self.values = {role: np.atleast_1d(as_floats(role, v)) for role, v in columns.items()}
+        self.size = _common_length(self.values)
+        self.labels = _labels(labels, columns, self.size)
+        self.places, self.headers = places, headers or {}
+        self.kept = np.arange(self.size)
+        self.notes: list[str] = []
+        for role in columns:
+            if missing == "drop":
+                self.leave_out(np.isnan(self[role]), f"{self._title(role)} is missing")
+            remedy = "a value is needed. Fill it in, or leave such studies out with missing='drop'"
+            self.require(role, ~np.isnan(self[role]), remedy)
+            self.require(role, abs(self[role]) < LARGEST_VALUE, "it must be finite and below 1e50")
+
+    def __getitem__(self, role: str) -> Array:
+        return self.values[role]
+
+    def require(self, role: str, valid: Array, rule: str) -> None:
+        """Raise an error for the first study that is not ``valid``."""
+        if not valid.all():
+            first, others = int(valid.argmin()), int((~valid).sum()) - 1
+            more = f" The same holds for {others} more." if others else ""
+            raise InputError(
+                f"Study {self._name(first)}: {self._title(role)} is {self[role][first]:.10g}, but "
+                f"{rule}. Correct the value or remove the study.{more}"
+            )
+
+    def note(self, marked: Array, text: str) -> None:
+        """Add a note that names the marked studies, if there are any."""
+        if marked.any():
+            self.notes.append(f"{text}: {', '.join(map(self._name, np.flatnonzero(marked)))}.")
+
+    def leave_out(self, marked: Array, reason: str) -> None:
+        self.note(marked, f"Left out because {reason}")
+        self.kept = self.kept[~marked]
+        self.values = {role: values[~marked] for role, values in self.values.items()}
+        if not self.kept.size:
+            raise InputError(f"No study is left to analyse. {' '.join(self.notes)}")
+
+    def finish(self, effect: Array, variance: Array, measure: str | None) -> Studies:
+        data = dict(self.values)
+        self.values["standard error"] = se = np.sqrt(variance)
+        usable = (se > SMALLEST_SE) & (se < LARGEST_VALUE)
+        self.require("standard error", usable, "it must lie between 1e-50 and 1e50")
+        labels = tuple(self.labels[position] for position in self.kept)
+        notes = tuple(self.notes)
+        return Studies(effect, variance, labels, measure, data, notes, self.kept, self.size)
+
+    def _name(self, index: int) -> str:
+        position = self.kept[index]
+        place = f" ({self.places[position]})" if self.places else ""
+        return f"'{self.labels[position]}'{place}"
+
+    def _title(self, role: str) -> str:
+        header = self.headers.get(role, role)
+        return role if header == role else f"{role} (column '{header}')"
+
+
+def _common_length(columns: Mapping[str, Array]) -> int:
+    for role, values in columns.items():
+        if values.ndim != 1:
+            raise InputError(
+                f"{role} has shape {values.shape}, but it needs one value per study. "
+                "For many data sets at once, use fit_many."
+            )
+    lengths = {values.size for values in columns.values()}
+    if len(lengths) > 1:
+        listed = ", ".join(f"{role} has {values.size}" for role, values in columns.items())
+        raise InputError(f"The lengths differ: {listed}. Give one value per study in each.")
+    size = lengths.pop()
+    if not size:
+        raise InputError("There are no studies. Give at least one.")
+    if size > MAX_STUDIES:
+        raise InputError(f"There are {size:,} studies, and the limit is {MAX_STUDIES:,}.")
+    return size
+
+
+def _labels(labels: Any, columns: Mapping[str, Any], size: int) -> list[str]:
+    indexed = [(role, v.index) for role, v in columns.items() if isinstance(v, pd.Series)]
+    for role, index in indexed[1:]:
+        if not index.equals(indexed[0][1]):
+            raise InputError(
+                f"{indexed[0][0]} and {role} are Series with different indexes, so their studies "
+                "cannot be paired. Align them first, or pass plain arrays."
+            )
+    if labels is None and indexed and not indexed[0][1].equals(pd.RangeIndex(size)):
+        labels = indexed[0][1]
+    if labels is None:
+        return [f"Study {number}" for number in range(1, size + 1)]
+    labels = [labels] if np.isscalar(labels) else list(labels)
+    if len(labels) != size:
+        raise InputError(f"labels has length {len(labels)} for {size} studies. Give one for each.")
+    return [str(label) for label in labels]
