@@ -1,0 +1,50 @@
+"""Private. The parts that ship with pvfmeta, offered through the same hooks as any plugin's."""
+
+from pvfmeta.builtin import adjusters, combiners, comparators, providers
+from pvfmeta.builtin.marginal import Marginal
+from pvfmeta.builtin.reml import Reml
+from pvfmeta.core.contracts import Adjuster, Combiner, Comparator, Provider, hookimpl
+
+
+@hookimpl
+def pvfmeta_combiners() -> list[Combiner]:
+    """Return the built-in combiners."""
+    return [
+        combiners.Edgington(),
+        combiners.EdgingtonClt(),
+        combiners.Fisher(),
+        combiners.Pearson(),
+        combiners.Tippett(),
+        combiners.Wilkinson(),
+        combiners.Stouffer(),
+    ]
+
+
+@hookimpl
+def pvfmeta_adjusters() -> list[Adjuster]:
+    """Return the built-in adjusters."""
+    return [
+        Reml(),
+        adjusters.DerSimonianLaird(),
+        adjusters.PauleMandel(),
+        adjusters.Multiplicative(),
+        adjusters.Unadjusted(),
+        Marginal(),
+    ]
+
+
+@hookimpl
+def pvfmeta_providers() -> list[Provider]:
+    """Return the built-in providers."""
+    return [providers.Normal(), providers.ExactMidP()]
+
+
+@hookimpl
+def pvfmeta_comparators() -> list[Comparator]:
+    """Return the built-in comparators."""
+    return [
+        comparators.Fixed(),
+        comparators.Random(),
+        comparators.DerSimonianLaird(),
+        comparators.HartungKnapp(),
+    ]

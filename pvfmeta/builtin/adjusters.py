@@ -1,0 +1,64 @@
+"""The estimators of heterogeneity that rest on Cochran's Q."""
+
+import numpy as np
+
+from pvfmeta.core.contracts import Adjuster
+from pvfmeta.core.heterogeneity import Heterogeneity
+from pvfmeta.core.statistics import Profile, cochran_q
+from pvfmeta.numerics import Array
+
+
+class DerSimonianLaird(Adjuster):
+    """Additive: the moment estimate of tau2, truncated at 0."""
+
+    name = "dl"
+    label = "DL"
+    citation = "DerSimonian R, Laird N (1986). Controlled Clinical Trials 7:177-188."
+
+    def estimate(self, effect: Array, variance: Array) -> Heterogeneity:
+        k = effect.shape[-1]
+        if k == 1:
+            return Heterogeneity(tau2=np.zeros(effect.shape[:-1]))
+        total = (1 / variance).sum(axis=-1)
+        share = 1 / (variance * total[..., None])
+        # 1 - sum(share^2), written over pairs because it cancels when one study dominates.
+        pairs = 2 * (share[..., 1:] * share.cumsum(axis=-1)[..., :-1]).sum(axis=-1)
+        excess = np.maximum(cochran_q(effect, variance) - (k - 1), 0)
+        return Heterogeneity(tau2=excess / (total * pairs))
+
+
+class PauleMandel(Adjuster):
+    """Additive: the tau2 at which Q equals its expectation, truncated at 0."""
+
+    name = "pm"
+    label = "PM"
+    citation = (
+        "Paule RC, Mandel J (1982). Journal of Research of the National Bureau of Standards "
+        "87:377-385."
+    )
+
+    def estimate(self, effect: Array, variance: Array) -> Heterogeneity:
+        profile = Profile.of(effect, variance)
+        tau2 = profile.tau2(profile.where_q_is(effect.shape[-1] - 1.0))
+        return Heterogeneity(tau2=tau2.reshape(effect.shape[:-1]))
+
+
+class Multiplicative(Adjuster):
+    """Multiplies every variance by phi = max(Q / (k - 1), 1)."""
+
+    name = "multiplicative"
+    label = "multiplicative"
+
+    def estimate(self, effect: Array, variance: Array) -> Heterogeneity:
+        degrees = max(effect.shape[-1] - 1, 1)
+        return Heterogeneity(phi=np.maximum(cochran_q(effect, variance) / degrees, 1))
+
+
+class Unadjusted(Adjuster):
+    """Leaves the variances as they are."""
+
+    name = "none"
+    label = "unadjusted"
+
+    def estimate(self, effect: Array, variance: Array) -> Heterogeneity:
+        return Heterogeneity()

@@ -1,0 +1,156 @@
+"""The rules of Table 1 in Held, Hofmann and Pawel (2025), and Stouffer's."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special
+
+from pvfmeta.core.contracts import Combiner
+from pvfmeta.core.pvalues import PValues, from_small_tail
+from pvfmeta.numerics import Array, irwin_hall
+
+Invert = Callable[[PValues], Array]
+
+
+class Edgington(Combiner):
+    """The sum of the p-values, against its exact Irwin-Hall distribution."""
+
+    name = "edgington"
+    label = "Edgington"
+    citation = "Edgington ES (1972). The Journal of Psychology 80:351-363."
+
+    def combine(self, p: PValues, se: Array) -> PValues:
+        k = p.shape[-1]
+        total = p.p.sum(axis=-1)
+        smaller = np.asarray(np.minimum(total, k - total))
+        cancelled = total > k * (1 - 1e-4)
+        if cancelled.any():
+            smaller[cancelled] = p[cancelled].q.sum(axis=-1)
+        return from_small_tail(irwin_hall.lower_tail(smaller, k), total > k / 2)
+
+    def statistic(self, p: PValues, se: Array) -> Array:
+        k = p.shape[-1]
+        centred = np.asarray(p.p.sum(axis=-1) - k / 2)
+        cancelled = abs(centred) < 1e-12 * k
+        if cancelled.any():
+            centred[cancelled] = _balance_of_tails(p[cancelled])
+        return centred / (k / 12) ** 0.5
+
+    def critical_value(self, level: float, se: Array) -> float:
+        k = se.shape[-1]
+        gap = k / 2 - irwin_hall.lower_quantile(min(level, 1 - level), k)
+        return float(np.copysign(gap, level - 0.5)) / (k / 12) ** 0.5
+
+
+class EdgingtonClt(Edgington):
+    """Edgington's rule with a normal approximation from 12 studies on, as in the paper."""
+
+    name = "edgington_clt"
+    label = "Edgington (CLT)"
+    _SWITCH = 12
+
+    def combine(self, p: PValues, se: Array) -> PValues:
+        if p.shape[-1] < self._SWITCH:
+            return super().combine(p, se)
+        return PValues(z=self.statistic(p, se))
+
+    def critical_value(self, level: float, se: Array) -> float:
+        if se.shape[-1] < self._SWITCH:
+            return super().critical_value(level, se)
+        return special.ndtri(level)
+
+
+class Fisher(Combiner):
+    """The product of the p-values."""
+
+    name = "fisher"
+    label = "Fisher"
+    citation = "Fisher RA (1934). Statistical Methods for Research Workers. Oliver & Boyd."
+
+    def combine(self, p: PValues, se: Array) -> PValues:
+        return _gamma_cdf(-p.log_p.sum(axis=-1), p.shape[-1]).flipped()
+
+    def statistic(self, p: PValues, se: Array) -> Array:
+        return -2 * np.sqrt(-p.log_p.sum(axis=-1))
+
+    def critical_value(self, level: float, se: Array) -> float:
+        return -2 * np.sqrt(special.gammainccinv(se.shape[-1], level))
+
+
+class Pearson(Combiner):
+    """The product of one minus each p-value."""
+
+    name = "pearson"
+    label = "Pearson"
+    citation = "Pearson K (1933). Biometrika 25:379-410."
+
+    def combine(self, p: PValues, se: Array) -> PValues:
+        return _gamma_cdf(-p.log_q.sum(axis=-1), p.shape[-1])
+
+    def statistic(self, p: PValues, se: Array) -> Array:
+        return 2 * np.sqrt(-p.log_q.sum(axis=-1))
+
+    def critical_value(self, level: float, se: Array) -> float:
+        return 2 * np.sqrt(special.gammaincinv(se.shape[-1], level))
+
+
+class Tippett(Combiner):
+    """The smallest p-value."""
+
+    name = "tippett"
+    label = "Tippett"
+    citation = "Tippett LHC (1931). Methods of Statistics. Williams & Norgate."
+
+    def combine(self, p: PValues, se: Array) -> PValues:
+        return PValues(log_q=p.shape[-1] * PValues(z=p.z.min(axis=-1)).log_q)
+
+    def quantile(self, level: PValues, invert: Invert, se: Array) -> Array:
+        return invert(PValues(log_q=level.log_q / se.shape[-1])).max(axis=-1)
+
+
+class Wilkinson(Combiner):
+    """The largest p-value."""
+
+    name = "wilkinson"
+    label = "Wilkinson"
+    citation = "Wilkinson B (1951). Psychological Bulletin 48:156-158."
+
+    def combine(self, p: PValues, se: Array) -> PValues:
+        return PValues(log_p=p.shape[-1] * PValues(z=p.z.max(axis=-1)).log_p)
+
+    def quantile(self, level: PValues, invert: Invert, se: Array) -> Array:
+        return invert(PValues(log_p=level.log_p / se.shape[-1])).min(axis=-1)
+
+
+class Stouffer(Combiner):
+    """The sum of the z-values, weighted by 1/se."""
+
+    name = "stouffer"
+    label = "Stouffer"
+    citation = "Stouffer SA et al. (1949). The American Soldier. Princeton University Press."
+
+    def combine(self, p: PValues, se: Array) -> PValues:
+        return PValues(z=(p.z / se).sum(axis=-1) / np.sqrt((1 / se**2).sum(axis=-1)))
+
+
+def _gamma_cdf(total: Array, shape: int) -> PValues:
+    """The chi-squared cdf of 2 * total on 2 * shape degrees of freedom."""
+    total = np.asarray(total)
+    upper, tail = total > shape, np.empty(total.shape)
+    tail[upper] = special.gammaincc(shape, total[upper])
+    tail[~upper] = special.gammainc(shape, total[~upper])
+    return from_small_tail(tail, upper)
+
+
+def _balance_of_tails(p: PValues) -> Array:
+    """Sum p - 1/2 from each study's smaller tail, keeping the sign even if that underflows.
+
+    Two equal camps of precise studies hold the plain sum at k / 2 over a wide range of mu.
+    """
+    high = p.p > 0.5
+    lows = np.logaddexp.reduce(np.where(high, -np.inf, p.log_p), axis=-1)
+    highs = np.logaddexp.reduce(np.where(high, p.log_q, -np.inf), axis=-1)
+    surplus = high.sum(axis=-1) - p.shape[-1] / 2
+    balance = surplus + np.where(high, -p.q, p.p).sum(axis=-1)
+    underflow = (surplus == 0) & (np.maximum(lows, highs) < -600)
+    return np.where(underflow, np.sign(lows - highs) * 1e-280, balance)

@@ -1,0 +1,182 @@
+"""Private, except for what ``pvfmeta`` exports. Finds the parts by name."""
+
+import inspect
+import os
+import threading
+import warnings
+from dataclasses import dataclass, field
+from importlib import metadata
+from typing import TYPE_CHECKING, Any
+
+from pvfmeta import builtin
+from pvfmeta._errors import InputError, PluginError, PvfmetaWarning, unknown_name
+from pvfmeta._version import __version__
+from pvfmeta.registry.parts import ARGUMENTS, KINDS, Entry, collect, qualified_name
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DISABLE_VARIABLE = "PVFMETA_DISABLE_PLUGINS"
+
+
+@dataclass(eq=False)
+class Plugin:
+    """A source of parts, with what went wrong in loading it."""
+
+    source: Any
+    origin: str
+    version: str | None
+    entries: list[Entry] = field(default_factory=list)
+    error: str | None = None
+    by_hand: bool = False
+
+
+_plugins: list[Plugin] = []
+_lock = threading.RLock()
+
+
+def plugins() -> list[Plugin]:
+    """Every plugin, the faulty ones too. The first call loads the installed ones."""
+    with _lock:
+        if not _plugins:
+            parts = collect(builtin, "pvfmeta", __version__)
+            _plugins.append(Plugin(builtin, "pvfmeta", __version__, parts))
+            if os.environ.get(DISABLE_VARIABLE, "").lower() in ("", "0", "false", "no"):
+                _load_entry_points()
+        return _plugins
+
+
+def entries() -> list[Entry]:
+    """Every usable part."""
+    return [entry for plugin in plugins() for entry in plugin.entries]
+
+
+def resolve(argument: str, choice: Any) -> Entry:
+    """Return the part that a name or an instance stands for, as the value of ``argument``."""
+    if isinstance(choice, Entry):
+        return choice
+    known = {entry.name: entry for entry in entries() if entry.key[0] == argument}
+    if isinstance(choice, str):
+        if choice not in known:
+            raise unknown_name(argument, choice, known)
+        return known[choice]
+    bases = tuple(KINDS[kind] for kind in KINDS if ARGUMENTS[kind] == argument)
+    if not isinstance(choice, bases):
+        hint = f" Write {choice.__name__}(), with brackets." if inspect.isclass(choice) else ""
+        raise InputError(
+            f"{argument} must be one of {', '.join(known)}, or an instance of "
+            f"{' or '.join(base.__name__ for base in bases)}, not {choice!r}.{hint}"
+        )
+    for entry in known.values():
+        if type(entry.part) is type(choice):
+            return Entry(choice, entry.origin, entry.version)
+    return Entry(choice, qualified_name(choice))
+
+
+def register(plugin: Any) -> None:
+    """Make a plugin's parts available by name, until the process ends.
+
+    Registering a plugin again, or a new definition of it, replaces the earlier one.
+
+    Parameters
+    ----------
+    plugin : object
+        A module or object with functions marked by `hookimpl`, or a single part.
+
+    Raises
+    ------
+    PluginError
+        If the plugin is faulty or one of its names is taken. Nothing is registered then.
+    """
+    origin, version = qualified_name(plugin), getattr(plugin, "__version__", None)
+    try:
+        parts = collect(plugin, origin, version and str(version))
+    except Exception as error:
+        raise PluginError(f"Cannot register {origin}: {_describe(error)}") from error
+    keys = {entry.key for entry in parts}
+    with _lock:
+        if any(other.source is plugin and not other.by_hand for other in plugins()):
+            return
+
+        def is_earlier_self(other: Plugin) -> bool:
+            overlaps = any(entry.key in keys for entry in other.entries)
+            return other.source is plugin or (other.by_hand and other.origin == origin and overlaps)
+
+        others = [other for other in plugins() if not is_earlier_self(other)]
+        clashes = _clashes(parts, others)
+        if clashes:
+            raise PluginError(f"Cannot register {origin}: {' '.join(clashes.values())}")
+        _plugins[:] = [*others, Plugin(plugin, origin, version, parts, by_hand=True)]
+
+
+def unregister(plugin: Any) -> None:
+    """Remove a plugin's parts.
+
+    Parameters
+    ----------
+    plugin : object
+        What was passed to `register`, or the module of an installed plugin.
+    """
+    with _lock:
+        matches = [other for other in plugins()[1:] if other.source is plugin]
+        if not matches:
+            raise InputError(
+                f"{qualified_name(plugin)} is not a registered plugin. Pass the very object that "
+                "was given to register()."
+            )
+        _plugins.remove(matches[0])
+
+
+def available() -> "pd.DataFrame":
+    """List the parts that can be used by name.
+
+    Returns
+    -------
+    DataFrame
+        Columns ``kind``, ``name``, ``origin``, ``version`` and ``description``.
+    """
+    import pandas as pd
+
+    ordered = sorted(entries(), key=lambda entry: list(KINDS).index(entry.kind))
+    return pd.DataFrame([{**e.record(), "description": e.description} for e in ordered])
+
+
+def _load_entry_points() -> None:
+    points = metadata.entry_points(group="pvfmeta")
+    for point in sorted(points, key=lambda p: (p.dist.name if p.dist else "", p.name)):
+        origin, version = (
+            (point.dist.name, point.dist.version) if point.dist else (point.name, None)
+        )
+        plugin = Plugin(None, origin, version)
+        try:
+            plugin.source = point.load()
+            parts = collect(plugin.source, origin, version)
+        except (Exception, SystemExit) as error:
+            plugin.error = _describe(error)
+        else:
+            # A module may have registered itself while it was being imported.
+            _plugins[:] = [other for other in _plugins if other.source is not plugin.source]
+            clashes = _clashes(parts, _plugins)
+            plugin.entries = [entry for entry in parts if entry.key not in clashes]
+            plugin.error = " ".join(clashes.values()) or None
+        _plugins.append(plugin)
+    # Warnings can be errors, so they wait until every plugin has had its turn.
+    for plugin in _plugins:
+        if plugin.error:
+            extent = "part of the plugin" if plugin.entries else "the plugin"
+            message = f"Skipped {extent} {plugin.origin} {plugin.version}: {plugin.error}"
+            warnings.warn(message, PvfmetaWarning, stacklevel=2)
+
+
+def _clashes(parts: list[Entry], others: list[Plugin]) -> dict[tuple[str, str], str]:
+    taken = {entry.key: entry for plugin in others for entry in plugin.entries}
+    return {
+        entry.key: f"the {entry} from {entry.origin} has the name of the {taken[entry.key].kind} "
+        f"from {taken[entry.key].origin}, which keeps it. Choose another name."
+        for entry in parts
+        if entry.key in taken
+    }
+
+
+def _describe(error: BaseException) -> str:
+    return str(error) if isinstance(error, PluginError) else f"{type(error).__name__}: {error}"

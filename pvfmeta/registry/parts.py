@@ -1,0 +1,131 @@
+"""Asking one plugin for its parts, and checking what it returns."""
+
+import inspect
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
+
+import pluggy
+
+from pvfmeta import hookspecs
+from pvfmeta._errors import PluginError, unknown_name
+from pvfmeta.core.contracts import Adjuster, Combiner, Comparator, Part, Provider
+
+KINDS: dict[str, type[Part]] = {
+    "combiner": Combiner,
+    "comparator": Comparator,
+    "adjuster": Adjuster,
+    "provider": Provider,
+}
+# The argument that selects each kind. Kinds that share an argument share their names.
+ARGUMENTS = {
+    "combiner": "method",
+    "comparator": "method",
+    "adjuster": "heterogeneity",
+    "provider": "provider",
+}
+HOOKS = {f"pvfmeta_{kind}s": kind for kind in KINDS}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A part, and where it came from."""
+
+    part: Any
+    origin: str
+    version: str | None = None
+
+    @property
+    def kind(self) -> str:
+        return next(kind for kind, base in KINDS.items() if isinstance(self.part, base))
+
+    @property
+    def name(self) -> str:
+        return self.part.name or type(self.part).__name__
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return ARGUMENTS[self.kind], self.name
+
+    @property
+    def label(self) -> str:
+        return self.part.label or self.name
+
+    @property
+    def description(self) -> str:
+        return (type(self.part).__doc__ or "").strip().partition("\n")[0]
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.name!r}"
+
+    def record(self) -> dict[str, str | None]:
+        return {
+            "kind": self.kind,
+            "name": self.name,
+            "origin": self.origin,
+            "version": self.version,
+        }
+
+
+def qualified_name(plugin: Any) -> str:
+    """A name that stays the same when a notebook cell defines the plugin again."""
+    if inspect.ismodule(plugin):
+        return plugin.__name__
+    owner = plugin if inspect.isclass(plugin) or inspect.isfunction(plugin) else type(plugin)
+    return f"{owner.__module__}.{owner.__qualname__}"
+
+
+def collect(plugin: Any, origin: str, version: str | None) -> list[Entry]:
+    """Return all the parts of a plugin, or raise PluginError if any of it is faulty."""
+    if inspect.isclass(plugin):
+        plugin = plugin()
+    parts = [plugin] if isinstance(plugin, tuple(KINDS.values())) else _call_hooks(plugin)
+    entries = [Entry(part, origin, version) for part in parts]
+    seen = set()
+    for entry in entries:
+        name = entry.part.name
+        if not isinstance(name, str) or not re.fullmatch(r"\w[\w.+-]*", name):
+            raise PluginError(
+                f"{type(entry.part).__name__} has the name {name!r}. Give it a `name` of letters, "
+                "digits and underscores."
+            )
+        if entry.key in seen:
+            raise PluginError(f"it offers two parts named {name!r}. Rename one.")
+        seen.add(entry.key)
+    return entries
+
+
+def _call_hooks(plugin: Any) -> list[Part]:
+    if inspect.isfunction(plugin):
+        plugin = SimpleNamespace(**{plugin.__name__: plugin})
+    # A manager of its own keeps one plugin's fault away from all the others.
+    manager = pluggy.PluginManager("pvfmeta")
+    manager.add_hookspecs(hookspecs)
+    manager.register(plugin)
+    used = [caller.name for caller in manager.get_hookcallers(plugin) or ()]
+    try:
+        manager.check_pending()
+    except pluggy.PluginValidationError:
+        misspelt = next(name for name in used if name not in HOOKS)
+        raise PluginError(str(unknown_name("hook", misspelt, HOOKS))) from None
+    unmarked = [hook for hook in HOOKS if hasattr(plugin, hook) and hook not in used]
+    if unmarked or not used:
+        raise PluginError(
+            f"it has no marked hook {' or '.join(unmarked or HOOKS)}. "
+            "Put @pvfmeta.hookimpl above the function."
+        )
+    parts = []
+    for hook in filter(HOOKS.__contains__, used):
+        base = KINDS[HOOKS[hook]]
+        for answer in getattr(manager.hook, hook)() or [None]:
+            listed = isinstance(answer, Iterable) and not isinstance(answer, str)
+            found = list(answer) if listed else []
+            if not listed or not all(isinstance(part, base) for part in found):
+                raise PluginError(
+                    f"{hook} returned {found or answer!r}. Return a list of instances of "
+                    f"pvfmeta.{base.__name__}, such as [My{base.__name__}()]."
+                )
+            parts += found
+    return parts
