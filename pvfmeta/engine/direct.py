@@ -1,0 +1,73 @@
+"""The curve of a comparator, which brings its own distribution."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pvfmeta._errors import PluginError
+from pvfmeta.core.curve import Curve
+from pvfmeta.core.pvalues import PValues
+from pvfmeta.core.studies import Studies
+from pvfmeta.engine import guards
+from pvfmeta.numerics import Array
+from pvfmeta.registry.parts import Entry
+
+
+@dataclass(eq=False)
+class DirectCurve(Curve):
+    """A distribution cannot be cut into rows, so a subset of the data sets is fitted again."""
+
+    comparator: Entry
+    studies: Studies
+    tau2: Array
+    rows: Array
+
+    def __post_init__(self) -> None:
+        self.name = str(self.comparator)
+
+    def take(self, rows: Array) -> "DirectCurve":
+        if self.rows.size == 1:
+            return self
+        studies = self.studies._rows(rows)
+        return DirectCurve(self.comparator, studies, self.tau2[rows], self.rows[rows])
+
+    def cdf(self, mu: Array) -> PValues:
+        p = self._ask("cdf", mu)
+        q = 1 - p
+        if (q < 1e-5).any():
+            q = self._ask("sf", mu)
+        return guards.as_pvalues(self.comparator, PValues(p, q), mu.shape, self.rows)
+
+    def pdf(self, mu: Array) -> Array:
+        return self._ask("pdf", mu)
+
+    def quantile(self, levels: Array) -> Array:
+        return self._ask("ppf", levels[:, None])
+
+    def standard_error(self) -> float:
+        return float(getattr(self._distribution, "se", np.nan))
+
+    def predictive(self) -> Any:
+        return self._run(self.comparator.part.predict)
+
+    @cached_property
+    def _distribution(self) -> Any:
+        found = self._run(self.comparator.part.fit)
+        if not all(hasattr(found, method) for method in ("cdf", "sf", "pdf", "ppf")):
+            raise PluginError(
+                f"The {self.comparator} returned {found!r:.60}. Return an object with cdf, sf, pdf "
+                "and ppf, such as scipy.stats.norm(estimate, se)."
+            )
+        return found
+
+    def _run(self, method: Any) -> Any:
+        data = self.studies.effect, self.studies.variance, self.tau2
+        return guards.call(self.comparator, method, *data, rows=self.rows)
+
+    def _ask(self, method: str, values: Array) -> Array:
+        function = getattr(self._distribution, method)
+        answer = guards.call(self.comparator, function, values, rows=self.rows)
+        shape = np.broadcast_shapes(values.shape, self.rows.shape)
+        return guards.as_numbers(self.comparator, answer, shape, self.rows)

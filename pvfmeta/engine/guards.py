@@ -1,0 +1,119 @@
+"""Calling a part's code, and refusing what its contract does not allow."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pvfmeta._errors import PluginError, PvfmetaError
+from pvfmeta.core.heterogeneity import Heterogeneity
+from pvfmeta.core.pvalues import PValues
+from pvfmeta.core.studies import Studies
+from pvfmeta.numerics import Array
+from pvfmeta.registry.parts import Entry
+
+_ROUNDING = 1e-12
+_RANGES = {
+    "p": (0.0, 1.0),
+    "q": (0.0, 1.0),
+    "log_p": (-np.inf, 0.0),
+    "log_q": (-np.inf, 0.0),
+    "z": (-np.inf, np.inf),
+}
+
+
+def call(entry: Entry, function: Callable[..., Any], *arguments: Any, rows: Array) -> Any:
+    """Run a part's method on the data sets ``rows``, so that any failure names the part."""
+    try:
+        return function(*arguments)
+    except PvfmetaError as error:
+        if error._rows is not None:
+            error._rows = rows[error._rows]
+        raise
+    except Exception as error:
+        raise PluginError(f"The {entry} failed with {type(error).__name__}: {error}") from error
+
+
+def fault(entry: Entry, what: str, where: Array, rows: Array) -> PvfmetaError:
+    """Build the error for bad values, whose last axis runs over the data sets ``rows``."""
+    where = np.atleast_1d(where)
+    marked, rows = np.broadcast_arrays(where.reshape(-1, where.shape[-1]).any(axis=0), rows)
+    return PluginError(f"The {entry} {what}")._at(np.unique(rows[marked]))
+
+
+def as_numbers(entry: Entry, values: Any, shape: tuple[int, ...], rows: Array) -> Array:
+    """Check that a part returned real numbers of this shape."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "fiub":
+        raise PluginError(f"The {entry} returned {values!r:.60}. Return an array of numbers.")
+    _check_shape(entry, array.shape, shape)
+    if np.isnan(array).any():
+        raise fault(entry, _NAN, np.isnan(array), rows)
+    return array.astype(float, copy=False)
+
+
+def as_pvalues(entry: Entry, values: Any, shape: tuple[int, ...], rows: Array) -> PValues:
+    """Check that a part returned p-values of this shape."""
+    if not isinstance(values, PValues):
+        values = PValues(as_numbers(entry, values, shape, rows))
+    _check_shape(entry, values.shape, shape)
+    for name in values._given:
+        array, (least, most) = values._forms[name], _RANGES[name]
+        if array.size and not least <= array.min() <= array.max() <= most:
+            if np.isnan(array).any():
+                raise fault(entry, _NAN, np.isnan(array), rows)
+            outside = (array < least - _ROUNDING) | (array > most + _ROUNDING)
+            if outside.any():
+                what = (
+                    f"returned {name} = {array[outside][0]:.6g}, a p-value outside [0, 1]. "
+                    "Pass the statistic through its null distribution."
+                )
+                raise fault(entry, what, outside, rows)
+            values._forms[name] = np.clip(array, least, most)
+    return values
+
+
+@np.errstate(all="ignore")
+def estimate_heterogeneity(adjuster: Entry, studies: Studies, rows: Array) -> Heterogeneity:
+    """Run an adjuster, and check what it returns."""
+    estimate = adjuster.part.estimate
+    found = call(adjuster, estimate, studies.effect, studies.variance, rows=rows)
+    if not isinstance(found, Heterogeneity):
+        raise PluginError(
+            f"The {adjuster} returned {found!r:.60}. Return pvfmeta.Heterogeneity(tau2=...)."
+        )
+    batch = studies.effect.shape[:-1]
+    shape = batch if found.weights is None else (*batch, *found.weights.shape[-1:])
+    checks = [("tau2", found.tau2, found.tau2 >= 0), ("phi", found.phi, found.phi > 0)]
+    if found.weights is not None:
+        normalised = abs(found.weights.sum(axis=-1, keepdims=True) - 1) < 1e-9
+        checks.append(("weights", found.weights, (found.weights >= 0) & normalised))
+    for name, values, valid in checks:
+        if values.shape not in ((), shape[len(batch) :]):
+            _check_shape(adjuster, values.shape, shape)
+        bad = np.broadcast_to(~(valid & np.isfinite(values)), shape)
+        if bad.any():
+            what = (
+                f"returned {name} = {np.broadcast_to(values, shape)[bad][0]:.6g}. It needs finite "
+                "values: tau2 of 0 or more, phi above 0, and weights that sum to 1."
+            )
+            raise fault(adjuster, what, bad.T, rows)
+    if batch and found.weights is None and not (found.tau2.ndim or found.phi.ndim):
+        alone = call(adjuster, estimate, studies.effect[0], studies.variance[0], rows=rows)
+        if (alone.tau2, alone.phi) != (found.tau2, found.phi):
+            _check_shape(adjuster, (), batch)
+    return found
+
+
+_NAN = (
+    "returned NaN. Look for 0 * inf or inf - inf where p-values reach 0 or 1, and use log_p, "
+    "log_q or z there."
+)
+
+
+def _check_shape(entry: Entry, shape: tuple[int, ...], expected: tuple[int, ...]) -> None:
+    if shape != expected:
+        raise PluginError(
+            f"The {entry} returned shape {shape} instead of {expected}. Studies lie along the "
+            "last axis: reduce with axis=-1, and keep all the other axes."
+        )
