@@ -1,0 +1,1 @@
+"""Private. Tables, plots and reports."""

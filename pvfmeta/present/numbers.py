@@ -1,0 +1,87 @@
+"""Rounding numbers for people."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvfmeta.core.measures import Measure
+from pvfmeta.engine.fit import SMALLEST_PVALUE, Analysis, Fit
+
+UNDEFINED = "n/a"
+
+
+def fixed(value: float, decimals: int) -> str:
+    """A number with so many decimals, and no sign on a zero."""
+    if math.isnan(value):
+        return UNDEFINED
+    text = f"{value:.{decimals}f}"
+    return text.lstrip("-") if float(text) == 0 else text
+
+
+def significant(value: float, digits: int = 3) -> str:
+    """A number with at least so many significant digits."""
+    if not math.isfinite(value) or value == 0:
+        return fixed(value, 0)
+    if not 1e-4 <= abs(value) < 1e7:
+        return f"{value:.{digits - 1}e}"
+    return fixed(value, max(0, digits - 1 - math.floor(math.log10(abs(value)))))
+
+
+def pvalue(value: float, floor: float = SMALLEST_PVALUE) -> str:
+    """A p-value, never shown as 0."""
+    return f"<{floor:g}" if value < floor else significant(value, 2)
+
+
+def pvalue_of(fit: Fit) -> str:
+    """A fit's p-value, as far as it is known."""
+    return pvalue(float(fit.distribution.pvalue[0]), fit.pvalue_floor)
+
+
+def equals(text: str) -> str:
+    """The rest of "p = 0.18" or "p < 1e-300"."""
+    return f"< {text[1:]}" if text.startswith("<") else f"= {text}"
+
+
+def percent(alpha: float) -> str:
+    """The confidence level."""
+    return f"{100 * (1 - alpha):.12g}%"
+
+
+def capitalised(text: str) -> str:
+    """Text with a capital first letter, and the rest as it is."""
+    return text[:1].upper() + text[1:]
+
+
+@dataclass(frozen=True)
+class Rounding:
+    """Shows effects with enough decimals to resolve the narrowest interval."""
+
+    measure: Measure
+    decimals: int
+
+    @classmethod
+    def of(cls, analysis: Analysis, measure: Measure, digits: int = 2) -> "Rounding":
+        with np.errstate(invalid="ignore"):
+            widths = [np.ptp(fit.distribution.limits(0.05)) for fit in analysis.fits]
+        width = min([w for w in widths if 0 < w < np.inf], default=4 * analysis.studies.se.min())
+        return cls(measure, max(digits - 1 - math.floor(math.log10(width)), digits - 1))
+
+    def analysis(self, value: float) -> str:
+        """A value on the analysis scale."""
+        if self.decimals > 7 and 0 < abs(value) < math.inf:
+            digits = self.decimals + math.floor(math.log10(abs(value)))
+            return f"{value:.{min(max(digits, 1), 15)}e}"
+        return fixed(value, self.decimals)
+
+    def natural(self, value: float) -> str:
+        """The same value on the natural scale."""
+        if not self.measure.transformed:
+            return self.analysis(value)
+        shown = float(self.measure.to_natural(value))
+        if self.measure.link == "log" and not 0.1 <= shown < 1000:
+            return significant(shown, max(self.decimals, 2))
+        return fixed(shown, max(self.decimals, 2))
+
+    def interval(self, low: float, high: float) -> str:
+        return f"[{self.natural(low)}, {self.natural(high)}]"

@@ -1,0 +1,145 @@
+"""Figures, colours and fonts that all the plots share."""
+
+import io
+import warnings
+import zlib
+from collections.abc import Iterable
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from matplotlib import font_manager, rcParams
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+
+from pvfmeta._errors import InputError, PvfmetaWarning
+from pvfmeta._files import PathLike
+from pvfmeta.present.escaping import one_line
+
+FONT_SIZE = 9.0
+GREY, DARK_GREY = "#b4b4b4", "#555555"
+FORMATS = ("png", "svg", "pdf")
+# From the palettes of Okabe and Ito, and of Paul Tol, for colour-blind readers.
+_STYLES = {
+    "edgington": ("#0072b2", "-"),
+    "edgington_clt": ("#332288", "-"),
+    "fisher": ("#e69f00", "-"),
+    "pearson": ("#009e73", "-"),
+    "tippett": ("#cc79a7", "-"),
+    "wilkinson": ("#56b4e9", "-"),
+    "stouffer": ("#999933", "-"),
+    "fixed": ("#000000", "--"),
+    "random": ("#d55e00", "--"),
+    "dersimonian_laird": ("#117733", "--"),
+    "hartung_knapp": ("#882255", "--"),
+}
+_SPARE_COLOURS = ("#aa4499", "#44aa99", "#cc6677", "#997700", "#6699cc", "#663333", "#ee7733")
+_SPARE_DASHES = ("-.", (0, (1, 1)), (0, (6, 1, 1, 1, 1, 1)))
+_REPLACEMENT = "□"
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        # Notebooks show a plain Figure only once pyplot has been used.
+        return render(self, "png", dpi=100)
+
+
+def new_figure(width: float, height: float, **options: Any) -> Figure:
+    """A figure of this size in inches."""
+    return _Figure(figsize=(width, height), **options)
+
+
+def figure_of(ax: Axes) -> Figure:
+    """The whole figure, even if the axes lie in a subfigure."""
+    figure: Any = ax.figure
+    return figure.figure
+
+
+def method_style(name: str) -> dict[str, Any]:
+    """A colour and dashes that depend on nothing but the method's name."""
+    pick = zlib.crc32(name.encode())
+    spare = _SPARE_COLOURS[pick % len(_SPARE_COLOURS)], _SPARE_DASHES[pick % len(_SPARE_DASHES)]
+    return dict(zip(("color", "linestyle"), _STYLES.get(name, spare), strict=True))
+
+
+def format_of(path: PathLike) -> str:
+    """The image format that a file name asks for."""
+    suffix = Path(path).suffix.lower().lstrip(".")
+    if suffix not in FORMATS:
+        raise InputError(f"Cannot write the plot {path}. End its name in .png, .svg or .pdf.")
+    return suffix
+
+
+def render(figure: Figure, image_format: str, dpi: float = 200) -> bytes:
+    """The figure as the bytes of a file."""
+    stream = io.BytesIO()
+    dpi = min(dpi, 16_000 / figure.get_figheight())
+    figure.savefig(stream, format=image_format, dpi=dpi)
+    return stream.getvalue()
+
+
+class Lettering:
+    """Sets users' text literally, in fonts that have its characters."""
+
+    def __init__(self, texts: Iterable[str], size: float = FONT_SIZE) -> None:
+        self.size, self.families = size, list(rcParams["font.family"])
+        needed = set(one_line("".join(texts)))
+        needed -= _covered(font_manager.findfont(FontProperties(family=self.families)), needed)
+        for font in _fallback_fonts() if needed else ():
+            if needed and (found := _covered(font.fname, needed)):
+                self.families.append(font.name)
+                needed -= found
+        self._replacements = dict.fromkeys(map(ord, needed), _REPLACEMENT)
+        if needed:
+            warnings.warn(
+                f"No installed font has the characters {''.join(sorted(needed)):.20}, so plots "
+                f"show {_REPLACEMENT} for them. Install a font that has, such as one of Noto's, and "
+                "delete matplotlib's font cache.",
+                PvfmetaWarning,
+                stacklevel=2,
+            )
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {"family": self.families, "size": self.size, "parse_math": False, "usetex": False}
+
+    def clean(self, text: str) -> str:
+        return one_line(text).translate(self._replacements)
+
+    def width(self, text: str, weight: str = "normal") -> float:
+        """The width of cleaned text in points."""
+        font = FontProperties(family=self.families, size=self.size, weight=weight)
+        measure = text_to_path.get_text_width_height_descent
+        # Hinting makes small text a little wider on screen.
+        return 1.04 * max(measure(line, font, ismath=False)[0] for line in text.split("\n"))
+
+    def legend(self, owner: Any, handles: list[Any], labels: list[str], **options: Any) -> None:
+        font = FontProperties(family=self.families, size=self.size)
+        legend = owner.legend(handles, [""] * len(labels), prop=font, frameon=False, **options)
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set(text=self.clean(label), parse_math=False, usetex=False)
+
+
+@lru_cache(maxsize=64)
+def _character_map(path: str) -> frozenset[int]:
+    try:
+        return frozenset(font_manager.get_font(path).get_charmap())
+    except (OSError, RuntimeError):
+        return frozenset()
+
+
+def _covered(path: str, characters: set[str]) -> set[str]:
+    return {char for char in characters if ord(char) in _character_map(path)}
+
+
+def _fallback_fonts() -> list[font_manager.FontEntry]:
+    # Last Resort has a placeholder for every character; colour fonts cannot be scaled.
+    fonts = [
+        font
+        for font in font_manager.fontManager.ttflist
+        if (font.style, font.weight) in (("normal", 400), ("normal", "normal"))
+        and not any(word in font.name for word in ("Last Resort", "LastResort", "Color", "cm"))
+    ]
+    return sorted(fonts, key=lambda font: ("Sans" not in font.name, "Mono" in font.name, font.name))

@@ -1,0 +1,163 @@
+"""The content of the tables that summaries and reports share, as plain text cells."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pvfmeta.core.measures import MEASURES
+from pvfmeta.engine.fit import Analysis, Homogeneity, tau2_interval
+from pvfmeta.engine.sensitivity import Steps
+from pvfmeta.present import numbers
+from pvfmeta.present.numbers import Rounding, capitalised, fixed, percent, significant
+from pvfmeta.present.records import study_intervals
+
+_LIMITS = ("estimate", "ci_low", "ci_upp")
+
+
+class Grid(NamedTuple):
+    """A table. Its first column is text; so is the rest if it has no header."""
+
+    title: str
+    header: Sequence[str]
+    rows: list[list[str]]
+
+
+class Tables:
+    """The tables of one analysis."""
+
+    def __init__(self, analysis: Analysis, alpha: float) -> None:
+        self.analysis, self.alpha, self.level = analysis, alpha, percent(alpha)
+        self.measure = MEASURES[analysis.studies.measure]
+        self.round = Rounding.of(analysis, self.measure, 3 if len(analysis.fits) == 1 else 2)
+        self.limit_headers = [f"{self.level} low", f"{self.level} high"]
+
+    def settings(self) -> Grid:
+        analysis, settings = self.analysis, self.analysis.settings
+        scale = f", analysed as {self.measure.analysis_title}" if self.measure.transformed else ""
+        rows = [
+            ["Studies", str(analysis.studies.k)],
+            ["Measure", f"{self.measure.title}{scale}" if analysis.studies.measure else "as given"],
+            ["Heterogeneity", analysis.lead.outcome.adjuster.label],
+        ]
+        if len(analysis.fits) == 1:
+            rows.insert(0, ["Method", analysis.lead.label])
+        if analysis.lead.is_combiner:
+            sides = f"one-sided, alternative '{settings.alternative}'"
+            rows.append(["Study p-values", f"{settings.provider.label}, {sides}"])
+        rows += [
+            [f"Plugin {part.name}", f"{part.origin} {part.version or ''}".strip()]
+            for part in analysis.parts
+            if part.origin != "pvfmeta"
+        ]
+        title = "by combined p-value functions" if analysis.lead.is_combiner else "results"
+        return Grid(f"Meta-analysis {title}", (), rows)
+
+    def heterogeneity(self) -> Grid:
+        studies, lead = self.analysis.studies, self.analysis.lead
+        test, found, rows = Homogeneity.of(studies), lead.heterogeneity, []
+        if not test.df:
+            return Grid("Heterogeneity", (), [["tau2", "cannot be estimated from one study"]])
+        if found._multiplicative:
+            rows.append(["phi (factor on each variance)", significant(float(found.phi))])
+        if found._additive or found.tau2:
+            median = "median, " if found is not lead.outcome.heterogeneity else ""
+            rows.append(
+                [f"tau2 ({median}{lead.outcome.adjuster.label})", significant(float(found.tau2))]
+            )
+        low, high = map(significant, tau2_interval(studies, self.alpha))
+        test_result = f"on {test.df} df, p {numbers.equals(numbers.pvalue(test.pvalue))}"
+        rows += [
+            [f"tau2, {self.level} Q-profile interval", f"{low} to {high}"],
+            ["Cochran's Q", f"{fixed(test.q, 2)} {test_result}"],
+            ["I2", f"{100 * test.i2:.1f}%"],
+            ["Data skewness", fixed(lead.data_skewness, 2)],
+        ]
+        return Grid("Heterogeneity", (), rows)
+
+    def studies(self, *, with_data: bool = False) -> Grid:
+        studies, show = self.analysis.studies, self.round
+        data = {r: v for r, v in studies.data.items() if with_data and r not in ("effect", "se")}
+        natural = show.natural if self.measure.transformed else show.analysis
+        header = [*data, capitalised(self.measure.analysis_title), "SE"]
+        header += [capitalised(self.measure.title)] * self.measure.transformed
+        rows = [
+            [
+                studies.labels[i],
+                *(f"{values[i]:.10g}" for values in data.values()),
+                show.analysis(effect),
+                show.analysis(se) if se >= 10 ** (1 - show.decimals) else significant(se, 2),
+                *[natural(effect)] * self.measure.transformed,
+                natural(low),
+                natural(high),
+            ]
+            for i, (se, (effect, low, high)) in enumerate(
+                zip(studies.se.tolist(), study_intervals(studies, self.alpha).tolist(), strict=True)
+            )
+        ]
+        scale = f" (limits of the {self.measure.title})" if self.measure.transformed else ""
+        return Grid(f"Studies{scale}", ["Study", *header, *self.limit_headers], rows)
+
+    def pooled(self) -> Grid:
+        rows = []
+        for fit in self.analysis.fits:
+            row = fit.row(self.alpha)
+            rows.append(
+                [
+                    fit.label,
+                    *(self.round.analysis(row[column]) for column in _LIMITS),
+                    numbers.pvalue_of(fit),
+                    *(self.round.analysis(row[column]) for column in ("ci_width", "aucc")),
+                    *(fixed(row[column], 2) for column in ("ci_skewness", "aucc_ratio")),
+                ]
+            )
+        header = ["Method", "Estimate", *self.limit_headers, "p-value", "Width", "AUCC"]
+        title = f"Pooled {self.measure.analysis_title}"
+        return Grid(title, [*header, "CI skewness", "AUCC ratio"], rows)
+
+    def pooled_natural(self) -> list[Grid]:
+        """The pooled results once more, if the natural scale is another one."""
+        if not self.measure.transformed:
+            return []
+        rows = [
+            [
+                f.label,
+                *(self.round.natural(f.row(self.alpha)[c]) for c in _LIMITS),
+                numbers.pvalue_of(f),
+            ]
+            for f in self.analysis.fits
+        ]
+        header = ["Method", "Estimate", *self.limit_headers, "p-value"]
+        return [Grid(f"Pooled {self.measure.title}", header, rows)]
+
+    def prediction(self) -> list[Grid]:
+        rows = [
+            [fit.label, *map(self.round.natural, limits)]
+            for fit in self.analysis.fits
+            if (limits := fit.prediction(self.alpha)) is not None
+        ]
+        title = f"Prediction interval for a new study's {self.measure.title}"
+        return [Grid(title, ["Method", *self.limit_headers], rows)] if rows else []
+
+    def steps(self, steps: Steps) -> Grid:
+        rows = [
+            [
+                label,
+                *(self.round.natural(row[column]) for column in _LIMITS),
+                numbers.pvalue(row["pvalue"], steps.whole.pvalue_floor),
+                significant(row["tau2"]),
+            ]
+            for label, row in zip(steps.labels, steps.rows, strict=True)
+        ]
+        header = [f"Study {steps.verb}", capitalised(self.measure.title), *self.limit_headers]
+        return Grid(steps.title, [*header, "p-value", "tau2"], rows)
+
+    def legend(self) -> str:
+        null = f"{self.measure.to_natural(0.0):g}"
+        return (
+            "The estimate is the median of the confidence distribution. The p-value is two-sided, "
+            f"for a mean {self.measure.title} of {null}. AUCC is the area under the confidence "
+            "curve, a width that does not depend on the level. CI skewness and AUCC ratio run from "
+            "-1 to 1, and are positive when the uncertainty reaches further above the estimate."
+        )
+
+    def notes(self, steps: Sequence[Steps] = ()) -> list[str]:
+        return [*self.analysis.notes(self.alpha), *(note for s in steps for note in s.notes)]
