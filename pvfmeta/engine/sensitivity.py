@@ -22,9 +22,13 @@ class Steps:
 
     kind: Kind
     whole: Fit
-    labels: list[str]
+    order: Array
     rows: list[dict[str, float]]
     notes: list[str]
+
+    @property
+    def labels(self) -> list[str]:
+        return [self.whole.studies.labels[study] for study in self.order]
 
     @property
     def verb(self) -> str:
@@ -52,7 +56,7 @@ def cumulative(fit: Fit, order: Array, alpha: float) -> Steps:
 
 
 def _refit(kind: Kind, fit: Fit, order: Array, subsets: Iterable[Array], alpha: float) -> Steps:
-    steps = Steps(kind, fit, [fit.studies.labels[study] for study in order], [], [])
+    steps = Steps(kind, fit, order, [], [])
     for label, subset in zip(steps.labels, subsets, strict=True):
         pipeline = Pipeline(fit.studies._subset(subset), fit.settings, SINGLE)
         try:

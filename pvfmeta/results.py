@@ -1,0 +1,390 @@
+"""Private home of `MetaResults`, and of what it shares with `Comparison`."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pvfmeta._errors import FitError, InputError
+from pvfmeta.core.intake import as_floats
+from pvfmeta.engine import sensitivity
+from pvfmeta.engine.fit import Analysis, Fit, Homogeneity, tau2_interval
+from pvfmeta.engine.pipeline import check_alpha
+from pvfmeta.numerics import Array
+from pvfmeta.present import records
+from pvfmeta.readers.ordering import study_order
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from statsmodels.iolib.summary import Summary
+
+    from pvfmeta.model import MetaAnalysis
+
+
+@dataclass(frozen=True)
+class HomogeneityTest:
+    """Cochran's test. As in statsmodels, it unpacks to the statistic and the p-value."""
+
+    statistic: float
+    pvalue: float
+    df: int
+    distribution: str = "chi2"
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.statistic, self.pvalue))
+
+    def __getitem__(self, index: int) -> float:
+        return (self.statistic, self.pvalue)[index]
+
+
+class _Results:
+    """The tables and plots of one fit or of several."""
+
+    model: "MetaAnalysis"
+    _analysis: Analysis
+
+    def __init__(self, model: "MetaAnalysis", analysis: Analysis) -> None:
+        self.__dict__.update(model=model, _analysis=analysis)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("Results are immutable. Fit the model again with other settings.")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader should know about the data and the 95% results."""
+        return tuple(self._analysis.notes(0.05))
+
+    def to_dict(self, alpha: float = 0.05) -> dict[str, Any]:
+        """Return the settings, studies and results in a form that is strict JSON.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The intervals have confidence level 1 - alpha.
+
+        Returns
+        -------
+        dict
+            Numbers are on the analysis scale, and None where they are not finite.
+        """
+        return records.analysis_record(self._analysis, check_alpha(alpha))
+
+    def plot_drapery(self, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Figure":
+        """Draw the confidence curves of the studies, in grey, and of each method.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. By default, on a new figure that pyplot does not manage.
+        alpha : float, default 0.05
+            The intervals have confidence level 1 - alpha.
+
+        Returns
+        -------
+        Figure
+        """
+        from pvfmeta.present.plots.curves import drapery
+
+        return drapery(self._analysis, check_alpha(alpha), ax)
+
+    def plot_forest(self, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Figure":
+        """Draw each study's interval, and a diamond for each method.
+
+        Parameters
+        ----------
+        ax, alpha
+            As in `plot_drapery`. The axes shrink to make room for the columns of text.
+
+        Returns
+        -------
+        Figure
+        """
+        from pvfmeta.present.plots.figures import forest
+
+        return forest(self._analysis, check_alpha(alpha), ax)
+
+    def plot_density(self, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Figure":
+        """Draw the confidence density. Pass the same axes to several fits to overlay them.
+
+        Parameters
+        ----------
+        ax, alpha
+            As in `plot_drapery`.
+
+        Returns
+        -------
+        Figure
+        """
+        from pvfmeta.present.plots.curves import density
+
+        return density(self._analysis, check_alpha(alpha), ax)
+
+
+class MetaResults(_Results):
+    """The confidence distribution of the mean effect by one method. Made by `MetaAnalysis.fit`.
+
+    Results are immutable and picklable. All numbers are on the analysis scale.
+
+    Attributes
+    ----------
+    model : MetaAnalysis
+        The studies.
+    """
+
+    @property
+    def _fit(self) -> Fit:
+        return self._analysis.fits[0]
+
+    @property
+    def method(self) -> str:
+        """The name of the method."""
+        return self._fit.method.name
+
+    @property
+    def nobs(self) -> int:
+        """The number of studies."""
+        return self._fit.studies.k
+
+    @property
+    def estimate(self) -> float:
+        """The median of the confidence distribution."""
+        return float(self._fit.distribution.anchors[1, 0])
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimate, as a Series of length 1."""
+        return pd.Series([self.estimate], index=[self.method])
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The two-sided p-value for a mean effect of 0, as a Series of length 1."""
+        return pd.Series(self._fit.distribution.pvalue, index=[self.method], copy=True)
+
+    @property
+    def aucc(self) -> float:
+        """The area under the confidence curve: a width that does not depend on a level."""
+        return float(self._fit.distribution.aucc[0])
+
+    @property
+    def aucc_ratio(self) -> float:
+        """The area above the estimate minus the area below it, over the AUCC."""
+        return float(self._fit.distribution.aucc_ratio[0])
+
+    @property
+    def data_skewness(self) -> float:
+        """The skewness of the effects, weighted by their adjusted inverse variances."""
+        return self._fit.data_skewness
+
+    @property
+    def tau2(self) -> float:
+        """The additive heterogeneity that was used; the median of it under ``marginal``."""
+        return float(self._fit.heterogeneity.tau2)
+
+    @property
+    def phi(self) -> float:
+        """The multiplicative heterogeneity that was used."""
+        return float(self._fit.heterogeneity.phi)
+
+    @property
+    def q(self) -> float:
+        """Cochran's Q."""
+        return Homogeneity.of(self._fit.studies).q
+
+    @property
+    def i2(self) -> float:
+        """Higgins' I2 from Q, between 0 and 1."""
+        return Homogeneity.of(self._fit.studies).i2
+
+    @property
+    def h2(self) -> float:
+        """Q / (k - 1); NaN for one study."""
+        return Homogeneity.of(self._fit.studies).h2
+
+    def test_homogeneity(self) -> HomogeneityTest:
+        """Test whether all studies have the same true effect.
+
+        Returns
+        -------
+        object
+            With ``statistic``, ``pvalue`` and ``df``. The p-value is NaN for one study.
+        """
+        test = Homogeneity.of(self._fit.studies)
+        return HomogeneityTest(test.q, test.pvalue, test.df)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the confidence interval.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The confidence level is 1 - alpha.
+
+        Returns
+        -------
+        DataFrame
+            One row, with columns 0 and 1.
+        """
+        limits = self._fit.distribution.limits(check_alpha(alpha))
+        return pd.DataFrame(limits.T, index=[self.method], copy=True)
+
+    def ci_skewness(self, alpha: float = 0.05) -> float:
+        """Return (upper + lower - 2 * estimate) / (upper - lower), at level 1 - ``alpha``."""
+        return float(self._fit.distribution.ci_skewness(check_alpha(alpha))[0])
+
+    def tau2_conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
+        """Return the Q-profile interval for tau2, at level 1 - ``alpha``, as a pair."""
+        if self.nobs < 2:
+            raise FitError("An interval for tau2 needs two studies or more, and there is one.")
+        return tau2_interval(self._fit.studies, check_alpha(alpha))
+
+    def prediction_interval(self, alpha: float = 0.05) -> tuple[float, float]:
+        """Return the interval for the true effect of a new study.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The level is 1 - alpha.
+
+        Returns
+        -------
+        lower, upper : float
+
+        Raises
+        ------
+        FitError
+            With fewer than three studies, or unless the heterogeneity is additive.
+        """
+        limits = self._fit.prediction(check_alpha(alpha))
+        if limits is None:
+            reason = self._fit.why_no_prediction or "the method does not define one"
+            raise FitError(f"There is no prediction interval for {self.method}: {reason}.")
+        return float(limits[0]), float(limits[1])
+
+    def cdf(self, mu: ArrayLike) -> Any:
+        """Return the confidence that the mean effect is at most ``mu``, in the shape of ``mu``."""
+        return _elementwise(lambda x: self._fit.distribution.tails(x).p, mu)
+
+    def sf(self, mu: ArrayLike) -> Any:
+        """Return 1 - cdf(``mu``), accurate in the upper tail."""
+        return _elementwise(lambda x: self._fit.distribution.tails(x).q, mu)
+
+    def pdf(self, mu: ArrayLike) -> Any:
+        """Return the confidence density at ``mu``."""
+        return _elementwise(self._fit.distribution.pdf, mu)
+
+    def confidence_curve(self, mu: ArrayLike) -> Any:
+        """Return the two-sided p-value for a mean effect of ``mu``."""
+        return _elementwise(self._fit.distribution.confidence_curve, mu)
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """Return the quantiles at ``q``, infinite where the cdf never reaches that level."""
+        levels = as_floats("q", q)
+        if ((levels < 0) | (levels > 1)).any():
+            raise InputError(f"q must lie between 0 and 1, not {q!r}. For 97.5% use 0.975.")
+        return _elementwise(lambda x: self._fit.distribution.ppf(x[:, 0]), levels)
+
+    def summary(self, alpha: float = 0.05) -> "Summary":
+        """Summarise the settings, the heterogeneity, the studies and the result.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The intervals have confidence level 1 - alpha.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or use ``as_html``, ``as_latex`` or ``as_csv``.
+        """
+        from pvfmeta.present.summary import summarise
+
+        return summarise(self._analysis, check_alpha(alpha))
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Tabulate the studies, and then the pooled result.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The intervals have confidence level 1 - alpha.
+
+        Returns
+        -------
+        DataFrame
+            Columns ``eff``, ``sd_eff``, ``ci_low`` and ``ci_upp``. A combiner has no standard
+            error, so its ``sd_eff`` is NaN.
+        """
+        return records.studies_and_pooled(self._fit, check_alpha(alpha))
+
+    def leave_one_out(self, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Refit without each study in turn, estimating the heterogeneity again.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The intervals have confidence level 1 - alpha.
+
+        Returns
+        -------
+        DataFrame
+            The result columns, indexed by the omitted study. A row is NaN where the method is
+            undefined, and ``attrs["notes"]`` says why.
+        """
+        return records.steps_frame(self._leave_one_out(alpha))
+
+    def cumulative(self, order: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Refit as each study is added, estimating the heterogeneity again.
+
+        Parameters
+        ----------
+        order : array_like or str, optional
+            One value per study to sort by, such as its year; or the labels in the order wanted;
+            or the header of a column of the table that was read. By default, the order given.
+        alpha : float, default 0.05
+            The intervals have confidence level 1 - alpha.
+
+        Returns
+        -------
+        DataFrame
+            As `leave_one_out` gives, indexed by the added study.
+        """
+        return records.steps_frame(self._cumulative(order, alpha))
+
+    def plot_leave_one_out(self, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Figure":
+        """Draw `leave_one_out` as a forest plot. The arguments are those of `plot_forest`."""
+        from pvfmeta.present.plots.figures import steps_forest
+
+        return steps_forest(self._leave_one_out(alpha), alpha, ax)
+
+    def plot_cumulative(
+        self, order: Any = None, ax: "Axes | None" = None, *, alpha: float = 0.05
+    ) -> "Figure":
+        """Draw `cumulative` as a forest plot. See there and `plot_forest` for the arguments."""
+        from pvfmeta.present.plots.figures import steps_forest
+
+        return steps_forest(self._cumulative(order, alpha), alpha, ax)
+
+    def __repr__(self) -> str:
+        low, high = self._fit.distribution.limits(0.05)[:, 0]
+        return f"<MetaResults {self.method}: {self.estimate:.4g} [{low:.4g}, {high:.4g}]>"
+
+    def _leave_one_out(self, alpha: float) -> sensitivity.Steps:
+        return sensitivity.leave_one_out(self._fit, check_alpha(alpha))
+
+    def _cumulative(self, order: Any, alpha: float) -> sensitivity.Steps:
+        positions = study_order(self._fit.studies, order)
+        return sensitivity.cumulative(self._fit, positions, check_alpha(alpha))
+
+
+def _elementwise(function: Callable[[Array], Array], values: ArrayLike) -> Any:
+    points = as_floats("mu", values)
+    if not points.size:
+        return points
+    return function(points.reshape(-1, 1)).reshape(points.shape)[()]
