@@ -29,12 +29,7 @@ class Edgington(Combiner):
         return from_small_tail(irwin_hall.lower_tail(smaller, k), total > k / 2)
 
     def statistic(self, p: PValues, se: Array) -> Array:
-        k = p.shape[-1]
-        centred = np.asarray(p.p.sum(axis=-1) - k / 2)
-        cancelled = abs(centred) < 1e-12 * k
-        if cancelled.any():
-            centred[cancelled] = _balance_of_tails(p[cancelled])
-        return centred / (k / 12) ** 0.5
+        return p.centred_sum() / (p.shape[-1] / 12) ** 0.5
 
     def critical_value(self, level: float, se: Array) -> float:
         k = se.shape[-1]
@@ -140,17 +135,3 @@ def _gamma_cdf(total: Array, shape: int) -> PValues:
     tail[upper] = special.gammaincc(shape, total[upper])
     tail[~upper] = special.gammainc(shape, total[~upper])
     return from_small_tail(tail, upper)
-
-
-def _balance_of_tails(p: PValues) -> Array:
-    """Sum p - 1/2 from each study's smaller tail, keeping the sign even if that underflows.
-
-    Two equal camps of precise studies hold the plain sum at k / 2 over a wide range of mu.
-    """
-    high = p.p > 0.5
-    lows = np.logaddexp.reduce(np.where(high, -np.inf, p.log_p), axis=-1)
-    highs = np.logaddexp.reduce(np.where(high, p.log_q, -np.inf), axis=-1)
-    surplus = high.sum(axis=-1) - p.shape[-1] / 2
-    balance = surplus + np.where(high, -p.q, p.p).sum(axis=-1)
-    underflow = (surplus == 0) & (np.maximum(lows, highs) < -600)
-    return np.where(underflow, np.sign(lows - highs) * 1e-280, balance)

@@ -1,6 +1,5 @@
 """``pvfmeta simulate``."""
 
-import dataclasses
 from pathlib import Path
 from typing import Any
 
@@ -49,11 +48,7 @@ def simulate(
     if design_file:
         design = design_type.from_toml(design_file, **given)
     else:
-        design = (
-            dataclasses.replace(design_type.preset(preset), **given)
-            if preset
-            else design_type(**given)
-        )
+        design = design_type.preset(preset, **given) if preset else design_type(**given)
     try:
         results = pm.simulation.run(design, out, jobs=jobs, scheduler=scheduler)
     except KeyboardInterrupt:

@@ -80,6 +80,42 @@ class PValues:
         forms = {_MIRROR[name]: self._forms[name] for name in self._given if name != "z"}
         return PValues(**forms, z=-self.z if "z" in self._given else None)
 
+    def centred_sum(self, weights: ArrayLike | None = None) -> Array:
+        """Sum ``weights * (p - 1/2)`` over the last axis, with the right sign however small.
+
+        Two equal camps of precise studies hold the plain sum at 0, to machine precision, over a
+        wide range of mu. The studies' far tails then decide where it really crosses.
+
+        Parameters
+        ----------
+        weights : array_like, optional
+            Positive, and broadcasting against the p-values. By default all 1.
+        """
+        if weights is None:
+            whole: Any = self.shape[-1]
+            total = np.asarray(self.p.sum(axis=-1) - whole / 2)
+        else:
+            whole = np.sum(np.broadcast_to(weights, self.shape), axis=-1)
+            total = np.asarray(((self.p - 0.5) * weights).sum(axis=-1))
+        cancelled = abs(total) < 1e-12 * whole
+        if cancelled.any():
+            each = np.broadcast_to(1.0 if weights is None else weights, self.shape)
+            total[cancelled] = self[cancelled]._balance_of_tails(each[cancelled])
+        return total
+
+    def _balance_of_tails(self, weights: Array) -> Array:
+        high = self.p > 0.5
+        surplus = np.where(high, weights, -weights).sum(axis=-1) / 2
+        surplus[abs(surplus) < 1e-15 * weights.sum(axis=-1)] = 0
+        balance = surplus + (weights * np.where(high, -self.q, self.p)).sum(axis=-1)
+        log_tails = np.minimum(self.log_p, self.log_q)
+        lows, highs = (
+            np.logaddexp.reduce(np.where(camp, log_tails + np.log(weights), -np.inf), axis=-1)
+            for camp in (~high, high)
+        )
+        underflow = (surplus == 0) & (log_tails.max(axis=-1) < -500)
+        return np.where(underflow, (1.0 * (lows > highs) - (lows < highs)) * 1e-280, balance)
+
     def __getitem__(self, index: Any) -> "PValues":
         return PValues(**{name: self._forms[name][index] for name in self._given})
 

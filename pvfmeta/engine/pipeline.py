@@ -84,7 +84,7 @@ class Pipeline:
     def run(self, method: Entry) -> Outcome:
         curve: Curve
         if method.kind == "comparator":
-            adjuster = self._adjuster_for(method)
+            adjuster = self.adjuster_for(method)
             heterogeneity, landmarks = self.estimate(adjuster)
             tau2 = np.broadcast_to(heterogeneity._typical().tau2, self.studies.effect.shape[:-1])
             curve = DirectCurve(method, self.studies, tau2, self.rows)
@@ -102,7 +102,9 @@ class Pipeline:
         less, provider = self.settings.alternative == "less", self.settings.provider
         return CombinedCurve(combiner, provider, less, self.studies, heterogeneity, self.rows)
 
-    def _adjuster_for(self, comparator: Entry) -> Entry:
+    def adjuster_for(self, comparator: Entry) -> Entry:
+        if comparator.part.heterogeneity == self.settings.adjuster.name:
+            return self.settings.adjuster
         if comparator.part.heterogeneity is not None:
             return registry.resolve("heterogeneity", comparator.part.heterogeneity)
         chosen, _ = self.estimate(self.settings.adjuster)

@@ -1,0 +1,139 @@
+"""The measures of performance, from sums whose size does not grow with the repetitions.
+
+Every measure is a smooth function of the means of some variables. So their sums of squares and
+products give the measure, and by the delta method its Monte Carlo standard error.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from pvfmeta.numerics import Array
+
+# Stored results depend on this order, and on the number of bins.
+VARIABLES = (
+    *("one", "covers", "covers_median", "error", "error2", "width", "reference_width"),
+    *("aucc", "aucc_infinite", "ratio", "beta", "beta2", "gamma", "gamma2", "beta_gamma"),
+    *("gamma_missing", "gamma_up", "gamma_down"),
+    *("beta_agrees", "beta_up", "beta_down", "ratio_agrees", "ratio_up", "ratio_down"),
+)
+_BINS_PER_UNIT = 1000
+_QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What is kept of one method's repetitions. Those that did not converge add nothing."""
+
+    products: Array  # (variables, variables)
+    histogram: Array  # of the intervals' skewness
+    extremes: Array  # its least and its greatest value
+
+    def __add__(self, other: "Tally") -> "Tally":
+        least = min(self.extremes[0], other.extremes[0])
+        most = max(self.extremes[1], other.extremes[1])
+        products, histogram = self.products + other.products, self.histogram + other.histogram
+        return Tally(products, histogram, np.array([least, most]))
+
+
+def tally(
+    results: Mapping[str, Array], reference_width: Array, mean: float, median: float
+) -> Tally:
+    """Sum up the result columns, with ``data_skewness``, against the true mean and median."""
+    converged = np.isfinite([results[name] for name in ("estimate", "ci_low", "ci_upp")]).all(
+        axis=0
+    )
+    found = SimpleNamespace(**{name: values[converged] for name, values in results.items()})
+    error, beta = found.estimate - mean, np.nan_to_num(found.ci_skewness)
+    gamma, ratio = np.nan_to_num(found.data_skewness), np.nan_to_num(found.aucc_ratio)
+    variables = {
+        "one": np.ones(error.size),
+        "covers": (found.ci_low <= mean) & (mean <= found.ci_upp),
+        "covers_median": (found.ci_low <= median) & (median <= found.ci_upp),
+        "error": error,
+        "error2": error**2,
+        "width": found.ci_width,
+        "reference_width": reference_width[converged],
+        "aucc": np.where(np.isinf(found.aucc), 0, found.aucc),
+        "aucc_infinite": np.isinf(found.aucc),
+        "beta2": beta**2,
+        "gamma2": gamma**2,
+        "beta_gamma": beta * gamma,
+        "gamma_missing": np.isnan(found.data_skewness),
+    }
+    for name, values in ("gamma", gamma), ("beta", beta), ("ratio", ratio):
+        variables |= {name: values, f"{name}_up": values > 0, f"{name}_down": values < 0}
+        variables[f"{name}_agrees"] = np.sign(values) == np.sign(gamma)
+    matrix = np.array([variables[name] for name in VARIABLES], dtype=float)
+    bins = np.rint((np.clip(beta, -1, 1) + 1) * _BINS_PER_UNIT).astype(int)
+    return Tally(
+        # einsum, unlike a matrix product, gives the same bits whatever the number of threads.
+        np.einsum("in,jn->ij", matrix, matrix),
+        np.bincount(bins, minlength=2 * _BINS_PER_UNIT + 1),
+        np.array([beta.min(initial=np.inf), beta.max(initial=-np.inf)]),
+    )
+
+
+@np.errstate(all="ignore")
+def measures(total: Tally, n_sim: int, median_minus_mean: float) -> dict[str, float]:
+    """Every measure, each followed by its Monte Carlo standard error if it has one."""
+    count = total.products[0, 0]
+    means = total.products[0] / count
+    covariance = total.products / count - np.outer(means, means)
+    formulas: dict[str, Callable[[Any], Any]] = {
+        "coverage": lambda m: m.covers,
+        "coverage_median": lambda m: m.covers_median,
+        "bias": lambda m: m.error,
+        "bias_median": lambda m: m.error - median_minus_mean,
+        "empse": lambda m: np.sqrt((m.error2 - m.error**2) * count / (count - 1)),
+        "mse": lambda m: m.error2,
+        "width": lambda m: m.width,
+        "relative_width": lambda m: m.width / m.reference_width,
+        "aucc": lambda m: m.aucc,
+        "aucc_ratio": lambda m: m.ratio,
+        "skew_mean": lambda m: m.beta,
+        "skew_correlation": lambda m: (
+            (m.beta_gamma - m.beta * m.gamma)
+            / np.sqrt((m.beta2 - m.beta**2) * (m.gamma2 - m.gamma**2))
+        ),
+        "skew_kappa": lambda m: _kappa(m.beta_agrees, m.beta_up, m.beta_down, m),
+        "aucc_ratio_kappa": lambda m: _kappa(m.ratio_agrees, m.ratio_up, m.ratio_down, m),
+    }
+    converged = count / n_sim
+    row = {"converged": converged, "converged_mcse": np.sqrt(converged * (1 - converged) / n_sim)}
+    # A tiny imaginary step in each mean gives the gradient to full precision.
+    at, beside = _named(means), _named(means[:, None] + 1e-30j * np.eye(means.size))
+    for name, formula in formulas.items():
+        gradient = formula(beside).imag / 1e-30
+        used = gradient != 0
+        variance = gradient[used] @ covariance[np.ix_(used, used)] @ gradient[used] / count
+        row[name] = formula(at)
+        known = count > 1 and np.isfinite(row[name])
+        row[f"{name}_mcse"] = np.sqrt(np.maximum(variance, 0)) if known else np.nan
+    undefined = ["aucc", "aucc_ratio", "aucc_ratio_kappa"] if at.aucc_infinite > 0 else []
+    undefined += ["skew_correlation", "skew_kappa", "aucc_ratio_kappa"] * bool(at.gamma_missing > 0)
+    row |= {name + suffix: np.nan for name in undefined for suffix in ("", "_mcse")}
+    if at.aucc_infinite > 0:
+        row["aucc"] = np.inf
+    cumulative = total.histogram.cumsum()
+    spread = {
+        name: (np.searchsorted(cumulative, share * count) - _BINS_PER_UNIT) / _BINS_PER_UNIT
+        for name, share in _QUANTILES.items()
+    }
+    spread = {"min": total.extremes[0], **spread, "max": total.extremes[1]}
+    row |= {f"skew_{name}": value if count else np.nan for name, value in spread.items()}
+    return {name: float(value) for name, value in row.items()}
+
+
+def _named(means: Array) -> SimpleNamespace:
+    return SimpleNamespace(**dict(zip(VARIABLES, means, strict=True)))
+
+
+def _kappa(agrees: Any, up: Any, down: Any, m: Any) -> Any:
+    """Cohen's kappa of a sign with the sign of the data's skewness."""
+    ties = (1 - up - down) * (1 - m.gamma_up - m.gamma_down)
+    by_chance = up * m.gamma_up + down * m.gamma_down + ties
+    return (agrees - by_chance) / (1 - by_chance)

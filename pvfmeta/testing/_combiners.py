@@ -1,0 +1,168 @@
+"""The checks of a combiner."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pvfmeta.core.pvalues import PValues
+from pvfmeta.engine import guards
+from pvfmeta.numerics import Array
+from pvfmeta.registry.parts import Entry
+from pvfmeta.testing import _common
+from pvfmeta.testing._common import BATCH_SHAPE, NO_ROWS, STUDY_COUNTS, close, require, sample
+
+_NULL_DRAWS = 30_000
+
+
+def _combine(entry: Entry, z: Array, se: Array) -> PValues:
+    combined = entry.part.combine(PValues(z=z.copy()), se.copy())
+    return guards.as_pvalues(entry, combined, z.shape[:-1], NO_ROWS)
+
+
+def shapes(entry: Entry) -> None:
+    for batch in (1,), (7,), BATCH_SHAPE:
+        z, se = sample(*batch, 5)
+        _combine(entry, z, se)
+        _combine(entry, z, se.reshape(-1, 5)[0])
+
+
+def batches(entry: Entry) -> None:
+    _common.require_rows_agree(
+        lambda z, se: _combine(entry, z[None], se).p[0], *sample(*BATCH_SHAPE, 5)
+    )
+
+
+def value_range(entry: Entry) -> None:
+    for k in STUDY_COUNTS:
+        z, se = sample(200, k)
+        combined = _combine(entry, z + np.linspace(-4, 4, 200)[:, None], se)
+        require(close(combined.p + combined.q, 1), "Its p and q do not add up to 1. Correct one.")
+
+
+def monotonicity(entry: Entry) -> None:
+    for k in STUDY_COUNTS:
+        effect, se = sample(12, k)
+        mu = np.linspace(-3, 3, 61)[:, None, None]
+        require(
+            np.diff(_combine(entry, (mu - effect) / np.sqrt(se), se).p, axis=0) > -1e-9,
+            "The combined p-value falls as the studies' p-values rise. Return the tail that is "
+            "small when they are small: look for a sign, or sf in place of cdf.",
+        )
+
+
+def uniformity(entry: Entry) -> None:
+    levels = np.array([0.005, 0.025, 0.1, 0.3, 0.5, 0.7, 0.9, 0.975, 0.995])
+    # Four Monte Carlo standard errors, and a little for a good approximation.
+    allowed = 4 * np.sqrt(levels * (1 - levels) / _NULL_DRAWS) + 0.002
+    for k in STUDY_COUNTS:
+        z = np.random.default_rng(k).standard_normal((_NULL_DRAWS, k))
+        rates = (_combine(entry, z, sample(k)[1]).p[:, None] <= levels).mean(axis=0)
+        worst = np.argmax(abs(rates - levels) / allowed)
+        require(
+            abs(rates - levels) < allowed,
+            f"With {k} uniform p-values, the result is below {levels[worst]:g} in a share of "
+            f"{rates[worst]:.4f}, so its intervals would not have their level. Check the null "
+            "distribution, its scale and its degrees of freedom.",
+        )
+
+
+def inputs_unchanged(entry: Entry) -> None:
+    z, se = sample(7, 5)
+    p = PValues(z=z)
+    forms = p.p, p.q, p.log_p, p.log_q, p.z
+    _common.require_unchanged(
+        lambda: (entry.part.combine(p, se), entry.part.statistic(p, se)), se, *forms
+    )
+
+
+def pickling(entry: Entry) -> None:
+    _common.require_same_after_pickling(entry, lambda part: _combine(part, *sample(7, 5)).p)
+
+
+def tails(entry: Entry) -> None:
+    se = sample(3)[1]
+    _combine(entry, np.array([[-40.0, 0, 45], [-1e4, 2e4, 1], [-1e9] * 3, [1e9] * 3]), se)
+    combined = _combine(entry, np.array([[-9.0] * 3, [9.0] * 3]), se)
+    require(
+        (combined.p[0] < 1e-6) & (combined.q[1] < 1e-6),
+        "It does not tend to 0 and 1 when all the p-values do. Do not clip or bound them.",
+    )
+    require(
+        combined.p[0] > 0 and (combined._given == ("p",) or combined.q[1] > 0),
+        "A tail is exactly 0 where each study's is 1e-19. Avoid 1 - x: use p.q, p.log_p, "
+        "p.log_q, and sf instead of 1 - cdf.",
+    )
+
+
+def equivariance(entry: Entry) -> None:
+    z, se = sample(7, 5)
+    _common.require_equivariant(lambda _, factor: _combine(entry, z, se * factor).p)
+
+
+def study_order(entry: Entry) -> None:
+    z, se = sample(7, 5)
+    require(
+        close(_combine(entry, np.roll(z, 2, -1), np.roll(se, 2, -1)).p, _combine(entry, z, se).p),
+        "It depends on the order of the studies. Derive any weights from se, not from position.",
+    )
+
+
+def fast_path(entry: Entry) -> None:
+    levels = np.array([0.025, 0.3, 0.5, 0.975])
+    for k in STUDY_COUNTS:
+        effect, se = sample(3, k)
+        closed = entry.part.quantile(
+            PValues(levels[:, None, None]), lambda p, e=effect, s=se: e + s * p.z, se
+        )
+        if closed is not None:
+            _require_levels(entry, np.asarray(closed), effect, se, levels[:, None], "quantile")
+        critical = [entry.part.critical_value(float(level), se) for level in levels]
+        statistic = entry.part.statistic(PValues(z=effect), se)
+        require(
+            (statistic is None) == (critical[0] is None),
+            "It defines only one of statistic and critical_value. Define both or neither.",
+        )
+        if statistic is not None:
+            root = _bisect(entry, effect, se, np.array([np.broadcast_to(c, 3) for c in critical]))
+            _require_levels(entry, root, effect, se, levels[:, None], "statistic or critical_value")
+
+
+def _bisect(entry: Entry, effect: Array, se: Array, critical: Array) -> Array:
+    mu = np.zeros(critical.shape)
+    for step in 16 * 0.5 ** np.arange(50):
+        statistic = entry.part.statistic(PValues(z=(mu[..., None] - effect) / se), se)
+        mu += np.where(statistic < critical, step, -step)
+    return mu
+
+
+def _require_levels(
+    entry: Entry, mu: Array, effect: Array, se: Array, levels: Any, path: str
+) -> None:
+    require(
+        close(_combine(entry, (mu[..., None] - effect) / se, se).z, special.ndtri(levels), 1e-6),
+        f"Its {path} disagrees with combine. Correct it, or remove it to use the general solver.",
+    )
+
+
+def is_orientation_invariant(entry: Entry) -> bool:
+    """Whether flipping every p-value flips the result."""
+    return all(
+        close(_combine(entry, -z, se).p, _combine(entry, z, se).q)
+        for z, se in (sample(20, k) for k in STUDY_COUNTS)
+    )
+
+
+CHECKS = (
+    shapes,
+    batches,
+    value_range,
+    monotonicity,
+    uniformity,
+    inputs_unchanged,
+    pickling,
+    tails,
+    equivariance,
+    study_order,
+    fast_path,
+)

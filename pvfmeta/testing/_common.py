@@ -1,0 +1,89 @@
+"""What the checks of all four kinds share."""
+
+import pickle
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pvfmeta.numerics import Array
+from pvfmeta.registry.parts import Entry
+
+# Equal lengths would hide a sum over the wrong axis.
+BATCH_SHAPE, STUDY_COUNTS = (3, 4), (2, 5, 20)
+# A shift, in units of the data, and a factor.
+MOVES = ((1e4, 1.0), (0.0, 1e-9), (0.0, 1e9))
+NO_ROWS = np.zeros(1, int)
+
+
+class ConformanceError(AssertionError):
+    """A part failed a check. The message says what is wrong and how to mend it."""
+
+
+def require(condition: Any, message: str) -> None:
+    """Fail unless the condition holds everywhere."""
+    if not np.all(condition):
+        raise ConformanceError(message)
+
+
+def close(found: Any, expected: Any, tolerance: float = 1e-7) -> bool:
+    """Whether values of order 1 agree."""
+    return bool(np.allclose(found, expected, rtol=tolerance, atol=tolerance, equal_nan=True))
+
+
+def sample(*shape: int) -> tuple[Array, Array]:
+    """Heterogeneous effects and unequal variances, the same on every call."""
+    rng = np.random.default_rng(shape)
+    return rng.normal(0.3, 0.8, shape), rng.uniform(0.1, 0.6, shape) ** 2
+
+
+def require_rows_agree(run: Callable[[Array, Array], Array], first: Array, second: Array) -> None:
+    """``run`` takes two arrays with studies last, and returns the batch's axes first."""
+    together = run(first, second)
+    for index in np.ndindex(first.shape[:-1]):
+        require(
+            close(together[index], run(first[index], second[index]), 1e-6),
+            "A data set gives another result in a batch than alone. Reduce with axis=-1 only, "
+            "and keep no state between calls.",
+        )
+
+
+def require_unchanged(run: Callable[[], object], *inputs: Array) -> None:
+    """Fail if ``run`` writes to any of the inputs."""
+    before = [values.copy() for values in inputs]
+    for values in inputs:
+        values.flags.writeable = True
+    run()
+    require(
+        list(map(np.array_equal, before, inputs)),
+        "It changed an array that it was given. Write x = x + 1 instead of x += 1, and "
+        "np.sort(x) instead of x.sort().",
+    )
+
+
+def require_same_after_pickling(entry: Entry, run: Callable[[Entry], Array]) -> None:
+    """Results are pickled, and simulations send parts to other processes."""
+    try:
+        copy = pickle.loads(pickle.dumps(entry))
+    except Exception as error:
+        raise ConformanceError(
+            f"It cannot be pickled ({error}). Define its class at the top level of a module, and "
+            "keep lambdas, locks and open files out of its attributes."
+        ) from error
+    require(
+        np.array_equal(run(copy), run(entry), equal_nan=True),
+        "A pickled copy gives other results. Keep all its settings in attributes, and use no "
+        "random numbers.",
+    )
+
+
+def require_equivariant(run: Callable[[float, float], Array]) -> None:
+    """``run`` takes a shift and a factor for the data, and undoes them in what it returns."""
+    expected = run(0.0, 1.0)
+    for shift, factor in MOVES:
+        require(
+            close(run(shift, factor), expected, 1e-6),
+            f"Its result depends on the units: it changes when the data are shifted by {shift:g} "
+            f"and multiplied by {factor:g}. Remove absolute tolerances and constants, normalise "
+            "any weights, and centre the effects before squaring them.",
+        )

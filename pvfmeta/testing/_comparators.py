@@ -1,0 +1,115 @@
+"""The checks of a comparator."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+
+from pvfmeta._errors import FitError
+from pvfmeta.core.pvalues import PValues
+from pvfmeta.engine import guards
+from pvfmeta.numerics import Array
+from pvfmeta.registry.parts import Entry
+from pvfmeta.testing import _common
+from pvfmeta.testing._common import BATCH_SHAPE, NO_ROWS, STUDY_COUNTS, close, require, sample
+
+_LEVELS = np.array([0.025, 0.3, 0.6, 0.975])
+
+
+def _fit(entry: Entry, effect: Array, variance: Array) -> Any:
+    return entry.part.fit(effect, variance, np.asarray(effect.var(axis=-1) / 2))
+
+
+def _ask(entry: Entry, method: str, values: Array, effect: Array, variance: Array) -> Array:
+    """A method of the distribution at the same values for each data set, which come last."""
+    batch = effect.shape[:-1]
+    answer = getattr(_fit(entry, effect, variance), method)(values.reshape(-1, *[1] * len(batch)))
+    return np.moveaxis(guards.as_numbers(entry, answer, (values.size, *batch), NO_ROWS), 0, -1)
+
+
+def shapes(entry: Entry) -> None:
+    for batch in (), (1,), (7,), BATCH_SHAPE:
+        for method in "cdf", "sf", "pdf", "ppf":
+            _ask(entry, method, _LEVELS[:2], *sample(*batch, 5))
+
+
+def batches(entry: Entry) -> None:
+    _common.require_rows_agree(
+        lambda *data: _ask(entry, "ppf", _LEVELS, *data), *sample(*BATCH_SHAPE, 5)
+    )
+
+
+def value_range(entry: Entry) -> None:
+    for k in STUDY_COUNTS:
+        p, q = (
+            _ask(entry, method, np.linspace(-4, 4, 33), *sample(7, k)) for method in ("cdf", "sf")
+        )
+        guards.as_pvalues(entry, PValues(p, q), p.shape, NO_ROWS)
+        require(close(p + q, 1), "Its cdf and sf do not add up to 1. Correct one.")
+    # One study and tied effects are ordinary input: they need a value, or a FitError.
+    for k in 1, 3:
+        with contextlib.suppress(FitError):
+            _ask(entry, "ppf", _LEVELS, np.full(k, 0.5), sample(k)[1])
+
+
+def monotonicity(entry: Entry) -> None:
+    for k in STUDY_COUNTS:
+        require(
+            np.diff(_ask(entry, "cdf", np.linspace(-4, 4, 81), *sample(7, k))) > -1e-9,
+            "Its cdf falls as mu grows. It must be the confidence that the effect is below mu.",
+        )
+
+
+def inputs_unchanged(entry: Entry) -> None:
+    data = *sample(7, 5), sample(7)[1]
+    _common.require_unchanged(lambda: entry.part.fit(*data), *data)
+
+
+def pickling(entry: Entry) -> None:
+    _common.require_same_after_pickling(entry, lambda part: _ask(part, "ppf", _LEVELS, *sample(5)))
+
+
+def tails(entry: Entry) -> None:
+    fitted = _fit(entry, *sample(5))
+    far = fitted.cdf(np.array([-1e12])), fitted.sf(np.array([1e12]))
+    require(np.array(far) < 1e-6, "Its cdf does not tend to 0 and 1. Do not clip it.")
+    low, high = fitted.ppf(np.array([1e-9, 1 - 1e-9]))
+    require(
+        fitted.sf(np.array([high + (high - low) / 4])) > 0
+        or fitted.pdf(np.array([high + (high - low) / 4])) == 0,
+        "Its sf is exactly 0 where its density is not. Compute it directly, not as 1 - cdf.",
+    )
+
+
+def equivariance(entry: Entry) -> None:
+    effect, variance = sample(7, 5)
+    _common.require_equivariant(
+        lambda shift, factor: (
+            _ask(entry, "ppf", _LEVELS, (effect + shift) * factor, variance * factor**2) / factor
+            - shift
+        )
+    )
+
+
+def fast_path(entry: Entry) -> None:
+    for k in STUDY_COUNTS:
+        fitted = _fit(entry, *sample(k))
+        mu = fitted.ppf(_LEVELS)
+        require(close(fitted.cdf(mu), _LEVELS, 1e-6), "Its ppf does not undo its cdf. Correct one.")
+        slope = (fitted.cdf(mu + 1e-5) - fitted.cdf(mu - 1e-5)) / 2e-5
+        require(
+            close(fitted.pdf(mu), slope, 1e-3), "Its pdf is not the slope of its cdf. Correct one."
+        )
+
+
+CHECKS = (
+    shapes,
+    batches,
+    value_range,
+    monotonicity,
+    inputs_unchanged,
+    pickling,
+    tails,
+    equivariance,
+    fast_path,
+)

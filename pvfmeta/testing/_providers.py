@@ -1,0 +1,128 @@
+"""The checks of a provider. Its null distribution is its own claim, so that is not checked."""
+
+import numpy as np
+
+from pvfmeta._errors import InputError
+from pvfmeta.core import effects
+from pvfmeta.core.heterogeneity import Heterogeneity
+from pvfmeta.core.intake import Intake
+from pvfmeta.core.pvalues import PValues
+from pvfmeta.core.studies import Studies
+from pvfmeta.engine import guards
+from pvfmeta.numerics import Array
+from pvfmeta.registry.parts import Entry
+from pvfmeta.testing import _common
+from pvfmeta.testing._common import BATCH_SHAPE, NO_ROWS, close, require, sample
+
+_TAU2 = (0.0, 0.2)
+_COUNTS = ([12, 3, 44, 7, 20], [80, 25, 310, 52, 60]), ([21, 5, 59, 6, 11], [78, 24, 305, 50, 61])
+_MEANS = ([5.1, 6, 4.4, 5, 4], [1.2, 2, 0.9, 1, 1], [40] * 5), ([4.6] * 5, [1.1] * 5, [38] * 5)
+
+
+def _studies(entry: Entry) -> Studies:
+    """The first kind of data that the provider accepts."""
+    counts = dict(zip(effects.COUNT_ROLES, (*_COUNTS[0], *_COUNTS[1]), strict=True))
+    means = dict(zip(effects.MEAN_ROLES, (*_MEANS[0], *_MEANS[1]), strict=True))
+    candidates = [effects.from_counts(Intake(counts), code) for code in effects.COUNT_MEASURES]
+    candidates += [effects.from_means(Intake(means), code) for code in effects.MEAN_MEASURES]
+    for studies in candidates:
+        try:
+            entry.part.bind(studies, Heterogeneity())
+        except InputError:
+            continue
+        return studies
+    correlations = {"r": [0.1, 0.3, -0.2, 0.5, 0.2], "n": [30, 50, 40, 25, 90]}
+    return effects.from_correlations(Intake(correlations), None)
+
+
+def _pvalues(
+    entry: Entry, mu: Array, tau2: Array | float, studies: Studies | None = None
+) -> PValues:
+    studies = studies or _studies(entry)
+    p = entry.part.bind(studies, Heterogeneity(tau2))(mu)
+    require(isinstance(p, PValues), "Its function must return PValues, such as PValues(z=...).")
+    return guards.as_pvalues(entry, p, (*mu.shape, studies.k), NO_ROWS)
+
+
+def shapes(entry: Entry) -> None:
+    for shape in (1,), (7,), BATCH_SHAPE:
+        mu, tau2 = sample(*shape)
+        _pvalues(entry, mu, 0.0)
+        _pvalues(entry, mu[None], tau2)
+
+
+def batches(entry: Entry) -> None:
+    _common.require_rows_agree(
+        lambda mu, tau2: _pvalues(entry, mu, tau2).p[..., 0, :], *sample(*BATCH_SHAPE, 1)
+    )
+
+
+def value_range(entry: Entry) -> None:
+    for tau2 in _TAU2:
+        p = _pvalues(entry, np.linspace(-5, 5, 41), tau2)
+        require(close(p.p + p.q, 1), "Its p and q do not add up to 1. Correct one.")
+
+
+def monotonicity(entry: Entry) -> None:
+    for tau2 in _TAU2:
+        require(
+            np.diff(_pvalues(entry, np.linspace(-5, 5, 101), tau2).p, axis=0) > -1e-9,
+            'A p-value falls as mu grows. Return those for "greater": z = (mu - effect) / se.',
+        )
+
+
+def inputs_unchanged(entry: Entry) -> None:
+    studies, mu = _studies(entry), sample(7)[0]
+    arrays = mu, studies.effect, studies.variance, studies.se
+    _common.require_unchanged(lambda: _pvalues(entry, mu, 0.2, studies), *arrays)
+
+
+def pickling(entry: Entry) -> None:
+    _common.require_same_after_pickling(entry, lambda part: _pvalues(part, sample(7)[0], 0.2).p)
+
+
+def tails(entry: Entry) -> None:
+    for tau2 in _TAU2:
+        p = _pvalues(entry, np.array([-1e12, -1e3, 1e3, 1e12]), tau2)
+        require(
+            (p.p[0] < 1e-6) & (p.q[-1] < 1e-6),
+            "Its p-values do not tend to 0 and 1 far from ordinary studies. Do not clip them.",
+        )
+
+
+def equivariance(entry: Entry) -> None:
+    (effect, variance), mu = sample(5), sample(7)[0]
+
+    def moved(shift: float, factor: float) -> Array:
+        studies = Studies((effect + shift) * factor, variance * factor**2, tuple("ABCDE"))
+        return _pvalues(entry, (mu + shift) * factor, 0.2 * factor**2, studies).p
+
+    try:
+        moved(0.0, 1.0)
+    except InputError:
+        return  # it needs raw data, which have no units to change
+    _common.require_equivariant(moved)
+
+
+def fast_path(entry: Entry) -> None:
+    levels = np.array([0.01, 0.5, 0.9])[:, None]
+    for tau2 in _TAU2:
+        invert = entry.part.bind_inverse(_studies(entry), Heterogeneity(tau2))
+        if invert is not None:
+            own = np.diagonal(_pvalues(entry, invert(PValues(levels)), tau2).p, axis1=1, axis2=2)
+            require(
+                close(own, levels), "Its bind_inverse does not undo bind. Correct or remove it."
+            )
+
+
+CHECKS = (
+    shapes,
+    batches,
+    value_range,
+    monotonicity,
+    inputs_unchanged,
+    pickling,
+    tails,
+    equivariance,
+    fast_path,
+)
