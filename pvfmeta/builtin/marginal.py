@@ -2,7 +2,8 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -11,10 +12,14 @@ from pvfmeta._errors import FitError
 from pvfmeta.core.contracts import Adjuster
 from pvfmeta.core.heterogeneity import Block, Heterogeneity
 from pvfmeta.core.statistics import Profile, tau2_quantile
-from pvfmeta.numerics import Array
-from pvfmeta.numerics.quadrature import gauss_legendre
+from pvfmeta.numerics import CACHE_ELEMENTS, Array
+from pvfmeta.numerics.quadrature import gauss_legendre, highest_coefficients
 
-_ROUGH_NODES = 10
+_ROUGH_NODES, _FINER_NODES = 10, 64
+# The nodes in a panel and the panels in a block, for a single fit and for a batch.
+_NODES_AND_PANELS = {True: (20, 4), False: (10, 1)}
+# Variances further apart than this can give tau2 a second mode, which rough nodes would miss.
+_SINGLE_SCALE = 40
 # Weight below the first panel goes to its lower end, with the atom at 0.
 _LOWER_TAIL = 1e-6
 # A panel spans at most this many standard deviations of log Q, and this much of u.
@@ -50,6 +55,9 @@ class _Tau2Distribution(Heterogeneity):
         self._half_df = (effect.shape[-1] - 1) / 2
         self._infinite_mean_tau = effect.shape[-1] == 2
         self._median = tau2_quantile(effect, variance, 0.5)
+        self._single_scale = profile.excess.max(axis=-1) < _SINGLE_SCALE * (
+            1 + self._median / profile.unit
+        )
         self._blocks: dict[bool, tuple[list[Block], Iterator[Block]]] = {}
         positive = self._weight_above(profile.q(np.zeros(profile.unit.size)))
         # This map flattens both ends, where tau2 is singular in the probability.
@@ -69,8 +77,7 @@ class _Tau2Distribution(Heterogeneity):
 
     def _refined(self, thorough: bool) -> Iterator[Block]:
         if thorough not in self._blocks:
-            nodes, panels = (24, 4) if thorough else (10, 1)
-            self._blocks[thorough] = [], self._make_blocks(nodes, panels)
+            self._blocks[thorough] = [], self._make_blocks(*_NODES_AND_PANELS[thorough])
         made, maker = self._blocks[thorough]
         for position in itertools.count():
             if position == len(made):
@@ -80,32 +87,60 @@ class _Tau2Distribution(Heterogeneity):
     def _weight_above(self, q: Array) -> Array:
         return special.gammainc(self._half_df, q / 2)
 
-    def _make_blocks(self, nodes: int, panels: int) -> Iterator[Block]:
-        source = self._panels(nodes)
+    def _make_blocks(self, nodes: int, count: int) -> Iterator[Block]:
+        source = self._panels()
+        roughness = np.kron(np.eye(count), highest_coefficients(nodes))
         while True:
-            u, weights, remaining = zip(*itertools.islice(source, panels), strict=True)
-            tau2 = self._profile.tau2(np.vstack(u))
-            yield Block(tau2, np.ones_like(tau2), np.vstack(weights), remaining[-1])
+            panels = list(itertools.islice(source, count))
+            lumped = len(panels[0].lump)
+            yield self._block(panels, nodes, None)._replace(
+                roughness=np.pad(roughness, ((0, 0), (lumped, 0))),
+                finer=partial(self._block, panels, _FINER_NODES),
+            )
 
-    def _panels(self, count: int) -> Iterator[tuple[Array, Array, Array]]:
-        """Yield nodes in u, their weights and the weight still above, panel after panel."""
-        profile, half_df = self._profile, self._half_df
-        nodes, rule = (values[:, None] for values in gauss_legendre(count))
-        edge = profile.where_q_is(special.chdtri(2 * half_df, _LOWER_TAIL), 1e-4)
+    def _panels(self) -> Iterator["_Panel"]:
+        profile = self._profile
+        edge = profile.where_q_is(special.chdtri(2 * self._half_df, _LOWER_TAIL), 1e-4)
         q, decay = profile.q_and_decay(edge)
         above = self._weight_above(q)
-        for position in itertools.count():
+        lump = (1 - above)[None]
+        while True:
             # The decay grows no faster than exp(u), which bounds the fall of log Q in a panel.
-            width = np.fmin(np.log1p(_PANEL_SPREAD / (half_df**0.5 * decay)), _WIDEST_PANEL)
-            u = np.vstack([edge + width * nodes, edge + width])
-            qs, decays = profile.q_and_decay(u)
-            ratio = qs[:-1] / q
-            shape = rule * decays[:-1] * np.exp(half_df * np.log(ratio) + q * (1 - ratio) / 2)
-            remaining = np.where(u[-1] < _LAST_U, self._weight_above(qs[-1]), 0.0)
+            width = np.fmin(np.log1p(_PANEL_SPREAD / (self._half_df**0.5 * decay)), _WIDEST_PANEL)
+            end = np.minimum(edge + width, _LAST_U)
+            next_q, decay = profile.q_and_decay(end)
+            remaining = np.where(end < _LAST_U, self._weight_above(next_q), 0.0)
+            yield _Panel(edge, width, q, above - remaining, remaining, lump)
+            edge, q, above, lump = end, next_q, remaining, lump[:0]
+
+    def _block(self, panels: list["_Panel"], count: int, rows: Array | None) -> Block:
+        """Gauss-Legendre nodes in u, weighted by tau2's density and scaled to each exact weight."""
+        profile = self._profile if rows is None else self._profile.take(rows)
+        nodes, rule = (values[:, None] for values in gauss_legendre(count))
+        all_u, all_weights = [], []
+        for panel in panels:
+            edge, width, q, weight, remaining, lump = (
+                v if rows is None else v[..., rows] for v in panel
+            )
+            u = edge + width * nodes
+            pieces = np.array_split(
+                u, min(count, 1 + count * profile.effect.size // CACHE_ELEMENTS)
+            )
+            qs, decays = np.concatenate([profile.q_and_decay(piece) for piece in pieces], axis=1)
+            shape = rule * decays * np.exp(self._half_df * np.log(qs / q) + (q - qs) / 2)
             share = np.where(shape.sum(axis=0) > 0, shape / shape.sum(axis=0), rule)
-            weights = (above - remaining) * share
-            if position:
-                yield u[:-1], weights, remaining
-            else:
-                yield np.vstack([edge, u[:-1]]), np.vstack([1 - above, weights]), remaining
-            edge, q, decay, above = np.minimum(u[-1], _LAST_U), qs[-1], decays[-1], remaining
+            all_u += [np.broadcast_to(edge, lump.shape), u]
+            all_weights += [lump, weight * share]
+        tau2 = profile.tau2(np.vstack(all_u))
+        return Block(tau2, np.ones_like(tau2), np.vstack(all_weights), remaining)
+
+
+class _Panel(NamedTuple):
+    """A stretch of u for each data set."""
+
+    edge: Array
+    width: Array
+    q: Array  # at the edge
+    weight: Array
+    remaining: Array
+    lump: Array  # the first panel has one row of weight on its edge; the others have none

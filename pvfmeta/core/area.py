@@ -1,6 +1,9 @@
 """The area under a confidence curve, on each side of the median."""
 
+import itertools
+
 import numpy as np
+from scipy import special
 
 from pvfmeta._errors import FitError
 from pvfmeta.core.curve import Accuracy, Curve, Landmarks
@@ -10,7 +13,12 @@ from pvfmeta.numerics.quadrature import integrate
 # A curve that levels off above this has an infinite area. A lower floor counts as 0.
 _FLOOR = 1e-8
 # Panels lie in u = log(1 + distance from the median / distance to the 95% limit).
-_FIRST_PANEL, _LATER_PANEL, _MAX_PANELS = np.log(3.8), 2.0, 100
+_FIRST_PANEL, _LATER_PANEL, _MAX_PANELS = np.log(3.4), 2.0, 100
+# A rough curve may stand in where its probit is this close at the median and the limits.
+_ROUGH_ERROR = 2.5e-3
+# Only the difference from a normal tail is integrated. It is small, so few nodes resolve it.
+_Z = special.ndtri(0.975)
+_NORMAL_AREA = 1 / (_Z * np.sqrt(2 * np.pi))
 
 
 def side_areas(curve: Curve, landmarks: Landmarks, anchors: Array, accuracy: Accuracy) -> Array:
@@ -21,12 +29,16 @@ def side_areas(curve: Curve, landmarks: Landmarks, anchors: Array, accuracy: Acc
     areas = np.full((2, anchors.shape[1]), np.inf)
     if curve.infinite_area:
         return areas
-    if not accuracy.thorough:
-        curve = curve.rough() or curve
+    curve = curve if accuracy.thorough else curve.tabulated()
+    rough, cheap = curve.rough(), np.zeros(anchors.shape[1], bool)
+    if rough is not None and not accuracy.thorough:
+        probits = rough.cdf(np.where(np.isfinite(anchors), anchors, landmarks.centre)).z
+        cheap = rough.trusted() & (abs(probits - [[-_Z], [0], [_Z]]).max(axis=0) < _ROUGH_ERROR)
     finite = np.isfinite(anchors[[0, 2]] - anchors[1])
-    for side, rows in enumerate(map(np.flatnonzero, finite)):
-        if rows.size:
-            part = curve if rows.size == finite.shape[1] else curve.take(rows)
+    for side, (chosen, source) in itertools.product((0, 1), ((~cheap, curve), (cheap, rough))):
+        rows = np.flatnonzero(finite[side] & chosen)
+        if rows.size and source is not None:
+            part = source if rows.size == chosen.size else source.take(rows)
             median = anchors[1, rows]
             unit = np.maximum(abs(anchors[2 * side, rows] - median), 1e-6 * landmarks.scale[rows])
             reach = abs((landmarks.high if side else landmarks.low)[rows] - median) / unit
@@ -57,18 +69,21 @@ class _Tail:
 
     def area(self, reach: Array, tolerance: float) -> Array:
         """Add panels until what is left cannot matter, even on a plateau out to ``reach``."""
-        total, rows = np.zeros(self.median.size), np.arange(self.median.size)
+        total, rows = np.full(self.median.size, _NORMAL_AREA), np.arange(self.median.size)
         low, high = 0.0, _FIRST_PANEL
         for count in range(_MAX_PANELS):
 
             def integrand(u: Array, owner: Array, rows: Array = rows) -> Array:
                 stretch, chosen = np.exp(u), rows[owner]
-                return (self.height(stretch - 1, chosen) - self.floor[chosen]) * stretch
+                normal = special.ndtr(_Z * (1 - stretch))
+                return (self.height(stretch - 1, chosen) - self.floor[chosen] - normal) * stretch
 
             ends = np.full(rows.size, low), np.full(rows.size, high)
             area, last = integrate(integrand, *ends, tolerance, beside=total[rows])
             total[rows] += area
-            left = last * np.maximum(1, reach[rows] / np.exp(high) - 1)
+            left = (last + special.ndtr(-_Z * np.expm1(high)) * np.exp(high)) * np.maximum(
+                1, reach[rows] / np.exp(high) - 1
+            )
             rows = rows[left > tolerance / 4 * total[rows]]
             if rows.size and not count:
                 endless = self.look_far(rows, np.maximum(reach[rows], 1))

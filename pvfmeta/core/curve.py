@@ -18,11 +18,12 @@ class Accuracy:
 
     area: float  # relative error of a panel of the AUCC
     mixture: float  # weight of a mixture that may be lumped together, relative to the tail
+    kink: float  # roughness of a panel of a mixture that earns more nodes, relative to the tail
     thorough: bool
 
 
-SINGLE = Accuracy(area=1e-7, mixture=1e-7, thorough=True)
-BATCH = Accuracy(area=1.5e-3, mixture=1e-3, thorough=False)
+SINGLE = Accuracy(area=1e-7, mixture=1e-7, kink=2e-5, thorough=True)
+BATCH = Accuracy(area=1.5e-3, mixture=3e-4, kink=4e-4, thorough=False)
 
 
 class Landmarks(NamedTuple):
@@ -67,9 +68,17 @@ class Curve(ABC):
         """The standard error of a single data set's estimate, if the method has one."""
         return np.nan
 
+    def tabulated(self) -> "Curve":
+        """A faster curve that is good to about 1e-6."""
+        return self
+
     def rough(self) -> "Curve | None":
         """A much cheaper curve that is good to about 1e-3, if there is one."""
         return None
+
+    def trusted(self) -> Array:
+        """For a rough curve: the data sets whose far tails it gets right too."""
+        return np.ones(self.rows.size, bool)
 
     def fail(
         self, what: str, where: Array, error: type[PvfmetaError] = PluginError

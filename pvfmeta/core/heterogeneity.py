@@ -1,6 +1,6 @@
 """What an adjuster returns: one (tau2, phi) per data set, or a weighted mixture of them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,10 @@ class Block(NamedTuple):
     phi: Array
     weights: Array
     remaining: Array  # the weight of all later blocks, for each data set
+    # For a quadrature rule: rows that give an integrand's roughness from its values, and a way
+    # to get the same block with many more nodes, for some data sets.
+    roughness: Array | None = None
+    finer: "Callable[[Array], Block] | None" = None
 
 
 class Heterogeneity:
@@ -40,6 +44,7 @@ class Heterogeneity:
     """
 
     _infinite_mean_tau = False
+    _single_scale: Array | None = None  # the data sets on which a few components are enough
 
     def __init__(
         self,

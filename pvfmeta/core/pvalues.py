@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from pvfmeta._errors import InputError
-from pvfmeta.numerics import Array
+from pvfmeta.numerics import Array, normal_table
 
 _MIRROR = {"p": "q", "q": "p", "log_p": "log_q", "log_q": "log_p"}
 
@@ -167,6 +167,18 @@ class PValues:
         else:
             size = special.ndtri(np.minimum(self.p, self.q))
         return np.copysign(size, self.p - self.q)
+
+
+class TabulatedPValues(PValues):
+    """P-values from z to a relative 2e-7, for integrals that need far less."""
+
+    __slots__ = ()
+
+    def _tail(self, side: str) -> Array:
+        return np.exp(self._form(f"log_{side}"))
+
+    def _log_tail(self, side: str) -> Array:
+        return normal_table.log_cdf(self.z, 1 if side == "p" else -1)
 
 
 def from_small_tail(tail: Array, is_upper: Array) -> PValues:

@@ -13,7 +13,7 @@ from pvfmeta.numerics.roots import Problems, Roots, solve
 
 # Further out, a statistic on the centre's scale runs out of digits.
 _LEAST_LEVEL_FOR_STATISTIC = 1e-5
-_ROUGH_TOLERANCE = 3e-3
+_ROUGH_TOLERANCE, _MIXTURE_TOLERANCE = 3e-3, 6e-5
 _FAR = 1e12
 
 
@@ -31,12 +31,15 @@ def find_quantiles(
     closed = curve.quantile(levels)
     if closed is not None:
         return Quantiles(closed, np.full(closed.shape, np.nan))
-    search = _Search(curve, landmarks, levels, tolerance)
     rough = curve.rough()
     if rough is None:
-        return search.from_centre()
+        return _Search(curve, landmarks, levels, tolerance).from_centre()
     guess = find_quantiles(rough, landmarks, levels, accuracy, _ROUGH_TOLERANCE)
-    return search.from_guess(guess, accept_start=0.0 if accuracy.thorough else 2e-3)
+    if accuracy.thorough:
+        return _Search(curve, landmarks, levels, tolerance).from_guess(guess, 0.0)
+    return _Search(curve, landmarks, levels, _MIXTURE_TOLERANCE).from_guess(
+        guess, _MIXTURE_TOLERANCE
+    )
 
 
 class _Search:
@@ -69,11 +72,13 @@ class _Search:
             )
         return Quantiles(x, slope)
 
-    def from_guess(self, guess: Quantiles, accept_start: float) -> Quantiles:
+    def from_guess(self, guess: Quantiles, share: float) -> Quantiles:
+        """Correct a guess. One step is enough if it is below this share of the guesses' range."""
         usable = np.isfinite(guess.x) & (guess.slope > 0)
         start = np.where(usable, guess.x, self.landmarks.centre)
         slope = np.where(usable, guess.slope, 1 / self.landmarks.scale)
-        return self.run(self.levels, start, slope, accept_start=accept_start)
+        enough = np.where(usable, share * np.ptp(start, axis=0), 0.0)
+        return self.run(self.levels, start, slope, accept_step=enough)
 
     def targets(self, levels: Array) -> Array:
         find = self.curve.critical_value if self.on_statistic else special.ndtri
@@ -86,7 +91,7 @@ class _Search:
         slope: Array,
         *,
         known: tuple[Array, Array] | None = None,
-        accept_start: float = 0.0,
+        accept_step: Array | None = None,
     ) -> Quantiles:
         shape = (levels.size, self.size)
 
@@ -114,7 +119,7 @@ class _Search:
             flat(self.landmarks.scale),
             known=known and (flat(known[0]), flat(known[1])),
             tolerance=self.tolerance,
-            accept_start=accept_start,
+            accept_step=None if accept_step is None else flat(accept_step),
         )
         if roots.fell.any():
             raise self.curve.falls(roots.fell.reshape(shape))

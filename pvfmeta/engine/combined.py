@@ -9,7 +9,7 @@ import numpy as np
 from pvfmeta._errors import PluginError
 from pvfmeta.core.curve import Curve
 from pvfmeta.core.heterogeneity import Heterogeneity
-from pvfmeta.core.pvalues import PValues
+from pvfmeta.core.pvalues import PValues, TabulatedPValues
 from pvfmeta.core.studies import Studies
 from pvfmeta.engine import guards
 from pvfmeta.numerics import CACHE_ELEMENTS, Array
@@ -26,6 +26,7 @@ class CombinedCurve(Curve):
     studies: Studies
     heterogeneity: Heterogeneity
     rows: Array
+    from_table: bool = False
 
     def __post_init__(self) -> None:
         self.name, self.cost = str(self.combiner), self.studies.k
@@ -41,6 +42,9 @@ class CombinedCurve(Curve):
             heterogeneity=self.heterogeneity._take(rows),
             rows=self.rows[rows],
         )
+
+    def tabulated(self) -> "CombinedCurve":
+        return replace(self, from_table=True)
 
     def cdf(self, mu: Array) -> PValues:
         pieces = [self._combine(piece) for piece in self._pieces(mu)]
@@ -112,7 +116,8 @@ class CombinedCurve(Curve):
 
     def _oriented(self, mu: Array) -> PValues:
         p = self.study_pvalues(mu)
-        return p.flipped() if self.less else p
+        p = p.flipped() if self.less else p
+        return TabulatedPValues(z=p.z) if self.from_table and p._given == ("z",) else p
 
     def _run(self, method: Callable[..., object], *arguments: object) -> Array | None:
         return guards.call(self.combiner, method, *arguments, self._se, rows=self.rows)

@@ -11,10 +11,11 @@ from pvfmeta.core.distribution import RESULT_COLUMNS
 from pvfmeta.core.statistics import data_skewness
 from pvfmeta.core.studies import Studies
 from pvfmeta.engine.pipeline import Pipeline, Settings
-from pvfmeta.numerics import CACHE_ELEMENTS, Array, take_rows
+from pvfmeta.numerics import Array, take_rows
 from pvfmeta.registry.parts import Entry
 
-_MOST_ROWS, _LEAST_ROWS = 4000, 16
+# Blocks are large enough to hide Python's overhead, and small enough to keep memory flat.
+_BLOCK_ROWS, _BLOCK_ELEMENTS = 4000, 100_000
 
 
 @dataclass
@@ -37,7 +38,7 @@ class BatchFitter:
     def fit(self, effect: Array, variance: Array, methods: Sequence[Entry]) -> list[Table]:
         size, k = effect.shape
         tables = [Table({name: np.full(size, np.nan) for name in self.columns}) for _ in methods]
-        block = min(_MOST_ROWS, max(_LEAST_ROWS if k < 5000 else 1, CACHE_ELEMENTS // k))
+        block = min(_BLOCK_ROWS, max(1, _BLOCK_ELEMENTS // k))
         for start in range(0, size, block):
             rows = np.arange(start, min(start + block, size))
             # With columns contiguous, a sum over a few studies is ten times faster.

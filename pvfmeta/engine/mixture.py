@@ -39,29 +39,50 @@ class MixtureCurve(Curve):
             return replace(self, refine=False)
         return None
 
+    def trusted(self) -> Array:
+        known = self.mixture._single_scale
+        return super().trusted() if known is None else known[self.columns]
+
     def blocks(self) -> Iterator[Block]:
         refined = self.mixture._refined(self.accuracy.thorough) if self.refine else None
         return refined or iter([self.mixture._own_block()])
 
     def cdf(self, mu: Array) -> PValues:
         """Add blocks until the weight that is left is small beside the smaller tail."""
-        p, q = np.zeros(mu.shape), np.zeros(mu.shape)
+        tails, terms = np.zeros((2, *mu.shape)), []
         active, curve = np.arange(mu.shape[1]), self
         for block in self.blocks():
-            tau2, phi, weights, remaining = (values[..., curve.columns] for values in block)
-            given = replace(curve.base, heterogeneity=self.mixture._with(tau2, phi))
-            points = mu[:, None, active]
-            each = given.cdf(np.broadcast_to(points, (len(mu), len(tau2), active.size)))
-            lower = p[:, active] + (weights * each.p).sum(axis=1)
-            upper = q[:, active] + (weights * each.q).sum(axis=1)
-            smaller = np.minimum(lower, upper).min(axis=0, initial=1.0)
-            done = remaining <= self.accuracy.mixture * smaller + _SMALLEST_WEIGHT
+            weights, remaining = block.weights[:, curve.columns], block.remaining[curve.columns]
+            each = curve._given(
+                block.tau2[:, curve.columns], block.phi[:, curve.columns], mu[:, active]
+            )
+            term = (weights * each).sum(axis=2)
+            total = tails[..., active] + term
+            done = remaining <= self.accuracy.mixture * total.min(axis=(0, 1)) + _SMALLEST_WEIGHT
             # The last component stands in for all that is left.
-            lumped = np.where(done, remaining, 0.0)
-            p[:, active] = lower + lumped * each.p[:, -1]
-            q[:, active] = upper + lumped * each.q[:, -1]
+            tails[..., active] = total + np.where(done, remaining, 0.0) * each[:, :, -1]
+            if block.roughness is not None:
+                smaller = np.where((term[0] < term[1])[:, None], *each)
+                roughness = abs(np.einsum("rj,mjn->rmn", block.roughness, smaller)).sum(axis=0)
+                terms.append((block, active, term, roughness * weights.sum(axis=0)))
             if done.all():
                 break
             if done.any():
                 active, curve = active[~done], curve.take(np.flatnonzero(~done))
-        return PValues(np.minimum(p, 1), np.minimum(q, 1))
+        # A rule such as Tippett's has kinks in tau2, which need far more nodes.
+        allowed = self.accuracy.kink * tails.min(axis=0) + _SMALLEST_WEIGHT
+        for block, active, term, roughness in terms:
+            kinked = (roughness > allowed[:, active]).any(axis=0)
+            if kinked.any() and block.finer is not None:
+                chosen = active[kinked]
+                curve = self.take(chosen)
+                fine = block.finer(curve.columns)
+                each = curve._given(fine.tau2, fine.phi, mu[:, chosen])
+                tails[..., chosen] += (fine.weights * each).sum(axis=2) - term[..., kinked]
+        return PValues(*np.clip(tails, 0, 1))
+
+    def _given(self, tau2: Array, phi: Array, mu: Array) -> Array:
+        """The cdf and the sf given each component, shape (2, points, components, data sets)."""
+        given = replace(self.base, heterogeneity=self.mixture._with(tau2, phi))
+        cdf = given.cdf(np.broadcast_to(mu[:, None], (len(mu), len(tau2), mu.shape[1])))
+        return np.stack([cdf.p, cdf.q])

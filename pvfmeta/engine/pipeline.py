@@ -94,6 +94,7 @@ class Pipeline:
             curve = self.combined(method, heterogeneity._typical())
             if heterogeneity.weights is not None:
                 shared = heterogeneity._own_block().remaining.size == 1
+                curve = curve if self.accuracy.thorough else curve.tabulated()
                 curve = MixtureCurve(curve, heterogeneity, self.accuracy, self.rows * (not shared))
         distribution = ConfidenceDistribution(curve, landmarks, self.accuracy)
         return Outcome(distribution, adjuster, heterogeneity)

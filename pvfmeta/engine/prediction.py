@@ -44,7 +44,7 @@ def prediction_limits(
         def problems(index: Array, tail: _Predictive = tail) -> Callable[[Array], Array]:
             return lambda x: tail.probit(x, sides[index] == 1) - z[index]
 
-        x, slope, *_ = solve(problems, x, slope, spread, tolerance=1e-4, accept_start=1e-4)
+        x, slope, *_ = solve(problems, x, slope, spread, tolerance=1e-4, accept_step=1e-4 * spread)
     if np.isnan(x).any():
         raise FitError(f"The prediction interval of the {curve.name} could not be found.")
     limits[sides] = x

@@ -8,7 +8,9 @@ from numpy.polynomial import legendre
 
 from pvfmeta.numerics import Array
 
-_NODES = 11
+_NODES = 13
+# The error is judged by the four highest Legendre coefficients: two can vanish by chance.
+_ERROR_SHARES = np.array([0.05, 0.1, 0.5, 0.5])
 _MAX_DEPTH = 50
 _MAX_PANELS_EACH = 4000
 
@@ -21,15 +23,21 @@ def gauss_legendre(count: int) -> tuple[Array, Array]:
 
 
 @cache
+def highest_coefficients(count: int) -> Array:
+    """Rows that turn values at the Gauss-Legendre nodes into the last two Legendre coefficients."""
+    return np.linalg.inv(legendre.legvander(legendre.leggauss(count)[0], count - 1))[-2:]
+
+
+@cache
 def _lobatto() -> tuple[Array, Array]:
-    """Nodes on [0, 1], and rows that give the mean and the two highest Legendre coefficients.
+    """Nodes on [0, 1], and rows that give the mean and the terms of its error estimate.
 
     Lobatto's rule includes both ends, so no step of a monotone function can hide from it.
     """
     inner = np.sort(legendre.Legendre.basis(_NODES - 1).deriv().roots().real)
     nodes = np.concatenate([[-1.0], inner, [1.0]])
     coefficients = np.linalg.inv(legendre.legvander(nodes, _NODES - 1))
-    return (nodes + 1) / 2, coefficients[[0, -2, -1]]
+    return (nodes + 1) / 2, np.vstack([coefficients[0], coefficients[-4:] * _ERROR_SHARES[:, None]])
 
 
 def integrate(
@@ -40,7 +48,7 @@ def integrate(
     *,
     beside: Array | float = 0.0,
 ) -> tuple[Array, Array]:
-    """Integrate functions of one sign, halving each panel until it is smooth.
+    """Integrate functions, halving each panel until it is smooth.
 
     Parameters
     ----------
@@ -51,7 +59,7 @@ def integrate(
     tolerance
         The error allowed in a panel, relative to its integral plus ``beside``.
     beside
-        The size of whatever the integral will be added to.
+        What the integral will be added to.
 
     Returns
     -------
@@ -66,9 +74,9 @@ def integrate(
         if not depth:
             end_values = values[-1]
         # einsum, unlike a matrix product, gives the same bits whatever the number of threads.
-        area, second_last, last = np.einsum("rn,np->rp", rules, values) * width
-        allowed = tolerance * (abs(total + np.bincount(owner, area, size)) + beside)
-        rough = (abs(second_last) + abs(last)) / 4 > allowed[owner]
+        area, *errors = np.einsum("rn,np->rp", rules, values) * width
+        allowed = tolerance * abs(total + np.bincount(owner, area, size) + beside)
+        rough = np.abs(errors).sum(axis=0) > allowed[owner]
         total += np.bincount(owner, np.where(rough, 0.0, area), size)
         if depth > 10:
             hopeless = np.bincount(owner[rough], minlength=size) > _MAX_PANELS_EACH

@@ -35,7 +35,7 @@ def solve(
     bracket: tuple[Array, Array] | None = None,
     known: tuple[Array, Array] | None = None,
     tolerance: float = 1e-6,
-    accept_start: float = 0.0,
+    accept_step: Array | None = None,
 ) -> Roots:
     """Find where each function crosses zero.
 
@@ -53,8 +53,8 @@ def solve(
         Points already evaluated, and their values: the first secant runs through them.
     tolerance
         The last step is at most this many scales. The error is usually a thousand times less.
-    accept_start
-        Where the value at ``start`` is smaller than this, one step along ``slope`` is enough.
+    accept_step
+        A first step along ``slope`` that is shorter than this ends the search.
     """
     size = start.size
     roots = Roots(
@@ -79,8 +79,8 @@ def solve(
         # A short step proves little unless it comes from a short secant.
         done = (length <= tolerance * scale + grain) & (slope < np.inf)
         done &= abs(run) <= tolerance**0.5 * scale + 4 * grain
-        if accept_start and not count:
-            done |= (abs(value) < accept_start) & (slope > 0)
+        if accept_step is not None and not count:
+            done |= length < accept_step
         following = x + step
         stride = 4 * (abs(x - start) + scale + grain)
         safe = (following > low) & (following < high) & (length <= stride)

@@ -38,6 +38,9 @@ def seconds(function, *arguments, repeats=3, **options):
 
 
 def against_baseline():
+    print(
+        "Errors are the largest on 60 data sets: limits against the baseline, AUCC against fit()."
+    )
     print("Five combiners: estimate, limits and AUCC. Microseconds per data set.")
     print(
         f"{'k':>4}{'baseline':>10}{'fit_many':>10}{'ratio':>7}{'limit error':>13}{'AUCC error':>12}"
@@ -52,7 +55,9 @@ def against_baseline():
         slow = seconds(baseline.fit_all, effect[:60], adjusted) / 60 * 1e6
         theirs = np.array([r[m] for r in baseline.fit_all(effect[:60], adjusted) for m in FIVE])
         gaps = abs(ours[["estimate", "ci_low", "ci_upp"]].to_numpy() - theirs[:, :3]).max(axis=1)
-        errors = (gaps / ours.ci_width).max(), abs(ours.aucc / theirs[:, 3] - 1).max()
+        models = (pm.MetaAnalysis(e, se=s) for e, s in zip(effect[:60], se[:60], strict=True))
+        areas = [fit.aucc for model in models for fit in model.compare(FIVE).values()]
+        errors = (gaps / ours.ci_width).max(), abs(ours.aucc / areas - 1).max()
         print(f"{k:4}{slow:10.0f}{fast:10.1f}{slow / fast:7.0f}{errors[0]:13.0e}{errors[1]:12.0e}")
         slow_sum, fast_sum = slow_sum + slow, fast_sum + fast
     print(f" sum{slow_sum:10.0f}{fast_sum:10.1f}{slow_sum / fast_sum:7.0f}")

@@ -1,8 +1,8 @@
 """Henmi and Copas's interval, at every level at once.
 
-With R the fixed-effect estimate's error over its fixed-effect standard error, the pivot exceeds
-x when R > x and Q is below a bound that grows with R / x. Given R, Q is taken to be gamma, with
-its exact first two moments.
+With R the fixed-effect estimate's error over its fixed-effect standard error, and r that
+standardised, the pivot exceeds x when r > x and Q is below a bound that grows with r / x. Given r,
+Q is taken to be gamma, with its exact first two moments.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from scipy.optimize import elementwise
 
 import pvfmeta as pm
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(14)
 
 
 class HenmiCopas(pm.Comparator):

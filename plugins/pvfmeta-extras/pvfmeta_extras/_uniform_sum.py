@@ -17,6 +17,7 @@ _FEWEST_TO_INVERT = 7
 _POINTS_AT_ONCE = 2000
 
 
+@np.errstate(all="ignore")
 def lower_tail(total: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """P(S <= total), with weights along the last axis, for totals up to the median."""
     k = weights.shape[-1]
