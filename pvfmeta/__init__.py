@@ -13,14 +13,14 @@ from pvfmeta._version import __version__
 if TYPE_CHECKING:
     from pvfmeta import datasets, simulation, testing
     from pvfmeta.batch import fit_many
-    from pvfmeta.comparison import Comparison
     from pvfmeta.core.contracts import Adjuster, Combiner, Comparator, Provider, hookimpl
     from pvfmeta.core.heterogeneity import Heterogeneity
     from pvfmeta.core.pvalues import PValues
     from pvfmeta.core.studies import Studies
     from pvfmeta.model import MetaAnalysis
     from pvfmeta.registry import available, register, unregister
-    from pvfmeta.results import MetaResults
+    from pvfmeta.results.comparison import Comparison
+    from pvfmeta.results.single import MetaResults
 
 __all__ = [
     "Adjuster",
@@ -52,14 +52,14 @@ __all__ = [
 # Names load on first use, so that the command line starts without waiting for pandas.
 _HOMES = {
     "batch": ["fit_many"],
-    "comparison": ["Comparison"],
     "core.contracts": ["Adjuster", "Combiner", "Comparator", "Provider", "hookimpl"],
     "core.heterogeneity": ["Heterogeneity"],
     "core.pvalues": ["PValues"],
     "core.studies": ["Studies"],
     "model": ["MetaAnalysis"],
     "registry": ["available", "register", "unregister"],
-    "results": ["MetaResults"],
+    "results.comparison": ["Comparison"],
+    "results.single": ["MetaResults"],
 }
 
 

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from pvfmeta import readers, registry
 from pvfmeta._files import PathLike
-from pvfmeta.comparison import Comparison
 from pvfmeta.core import effects
 from pvfmeta.core.contracts import Adjuster, Combiner, Comparator, Provider
 from pvfmeta.core.intake import Intake
@@ -17,7 +16,8 @@ from pvfmeta.engine.fit import Analysis
 from pvfmeta.engine.pipeline import PAPER_COMBINERS, Settings, resolve_all
 from pvfmeta.numerics import Array
 from pvfmeta.readers.fitted import read_statsmodels
-from pvfmeta.results import MetaResults
+from pvfmeta.results.comparison import Comparison
+from pvfmeta.results.single import MetaResults
 
 Labels = Iterable[Any] | None
 Method = str | Combiner | Comparator

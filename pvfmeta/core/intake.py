@@ -19,7 +19,7 @@ def as_floats(name: str, values: Any) -> Array:
     """Copy array-like input to floats, with NaN for whatever marks a missing value."""
     try:
         if np.ma.isMaskedArray(values):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         array = np.asarray(values)
         if array.dtype.kind in "cmM":
             raise TypeError(f"it holds {array.dtype}")
@@ -77,7 +77,8 @@ class Intake:
     def note(self, marked: Array, text: str) -> None:
         """Add a note that names the marked studies, if there are any."""
         if marked.any():
-            self.notes.append(f"{text}: {', '.join(map(self._name, np.flatnonzero(marked)))}.")
+            names = map(self._name, np.flatnonzero(marked).tolist())
+            self.notes.append(f"{text}: {', '.join(names)}.")
 
     def leave_out(self, marked: Array, reason: str) -> None:
         self.note(marked, f"Left out because {reason}")

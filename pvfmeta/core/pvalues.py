@@ -96,7 +96,7 @@ class PValues:
             total = np.asarray(self.p.sum(axis=-1) - whole / 2)
         else:
             whole = np.sum(np.broadcast_to(weights, self.shape), axis=-1)
-            total = np.asarray(((self.p - 0.5) * weights).sum(axis=-1))
+            total = np.asarray(((self.p - 0.5) * np.asarray(weights)).sum(axis=-1))
         cancelled = abs(total) < 1e-12 * whole
         if cancelled.any():
             each = np.broadcast_to(1.0 if weights is None else weights, self.shape)

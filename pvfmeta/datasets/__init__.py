@@ -19,7 +19,8 @@ _ABOUT = {
     "nielweise2007": (
         "OR",
         "Bloodstream infections with treated (arm 1) and standard catheters. Has empty cells.",
-        f"Niel-Weise, Stijnen and van den Broek (2007), Intensive Care Medicine 33:2058-2068. {_METADAT}",
+        "Niel-Weise, Stijnen and van den Broek (2007), Intensive Care Medicine 33:2058-2068. "
+        + _METADAT,
     ),
     "normand1999": (
         "MD",

@@ -146,15 +146,15 @@ class Fit(_Uncached):
 
     def notes(self, alpha: float) -> Iterator[str]:
         row, k = self.row(alpha), self.studies.k
+        plug_in = self.heterogeneity._additive and self.outcome.heterogeneity.weights is None
         if k == 1:
             yield "There is one study, so the result is that study's own."
-        elif k <= _FEW_STUDIES and self.heterogeneity is self.outcome.heterogeneity:
-            if self.heterogeneity._additive:
-                yield (
-                    f"With {k} studies tau2 is uncertain, and an interval that treats it as known "
-                    "may be too narrow. Heterogeneity 'marginal' carries that uncertainty into "
-                    "any combiner."
-                )
+        elif k <= _FEW_STUDIES and plug_in:
+            yield (
+                f"With {k} studies tau2 is uncertain, and an interval that treats it as known may "
+                "be too narrow. Heterogeneity 'marginal' carries that uncertainty into any "
+                "combiner."
+            )
         names = {"estimate": "estimate", "ci_low": "lower limit", "ci_upp": "upper limit"}
         infinite = [name for column, name in names.items() if np.isinf(row[column])]
         if infinite:

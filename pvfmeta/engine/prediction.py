@@ -31,18 +31,18 @@ def prediction_limits(
     limits = distribution.limits(alpha)[:, 0].copy()
     # Adding noise leaves the weight at infinity where it is.
     sides = np.flatnonzero(np.isfinite(limits))
-    rough = curve.rough()
     if not sides.size or (isinstance(curve, CombinedCurve) and tau2 == 0):
         return limits
     z = special.ndtri(levels[sides])
     median = np.nan_to_num(distribution.anchors[1], posinf=limits[0], neginf=limits[1])
     spread = np.hypot((limits[sides] - median) / z, np.sqrt(tau2)) + distribution.landmarks.scale
     x, slope = median + z * spread, 1 / spread
-    for stage in filter(None, (rough, curve)):
+    rough = curve.rough() if isinstance(curve, MixtureCurve) else None
+    for stage in [curve] if rough is None else [rough, curve]:
         tail = _Predictive(stage, alpha / 2)
 
         def problems(index: Array, tail: _Predictive = tail) -> Callable[[Array], Array]:
-            return lambda x: tail.probit(x, sides[index] == 1) - z[index]
+            return lambda effect: tail.probit(effect, sides[index] == 1) - z[index]
 
         x, slope, *_ = solve(problems, x, slope, spread, tolerance=1e-4, accept_step=1e-4 * spread)
     if np.isnan(x).any():
@@ -62,10 +62,10 @@ class _Predictive:
         if isinstance(curve, MixtureCurve):
             blocks = []
             for block in curve.blocks():
-                blocks.append(block)
+                blocks.append(np.stack([block.tau2, block.phi, block.weights])[..., 0])
                 if block.remaining[0] <= _TOLERANCE * level:
                     break
-            tau2, phi, weights = (np.concatenate([b[i][:, 0] for b in blocks]) for i in range(3))
+            tau2, phi, weights = np.hstack(blocks)
         kept = weights > _TOLERANCE * level / weights.size
         self.tau2, self.phi, self.weights = tau2[kept], phi[kept], weights[kept]
 

@@ -87,6 +87,7 @@ def _python_code(analysis: Analysis, alpha: float, steps: Sequence[Steps]) -> st
     for step in steps:
         ranks = step.order.argsort().tolist()
         options[step.kind] = True if ranks == sorted(ranks) else ranks
+    arguments = ", ".join(f"{name}={value}" for name, value in options.items())
     return "\n".join(
         [
             *lines,
@@ -96,6 +97,6 @@ def _python_code(analysis: Analysis, alpha: float, steps: Sequence[Steps]) -> st
             f"    provider={settings.provider.name!r},",
             f"    alternative={settings.alternative!r},",
             ")",
-            f"comparison.save_report('report.html', {', '.join(f'{k}={v}' for k, v in options.items())})",
+            f"comparison.save_report('report.html', {arguments})",
         ]
     )

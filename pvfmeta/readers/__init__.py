@@ -50,7 +50,7 @@ def read_file(
 
     table = _choose_table(read_sheets(path, encoding, score), sheet, request, score)
     source = None if str(path) == "-" else Path(path).absolute()
-    return replace(_read_table(table, request, source), _source=source and str(source))
+    return replace(_read_table(table, request, source), _source=str(source) if source else None)
 
 
 def _read_table(table: Table, request: Request, path: Path | None) -> Studies:

@@ -16,7 +16,8 @@ _ROLES = {
     "lower": """lower cilb metacil lowerci cilower ll low lb lcl lci cilow lowci lowerlimit
         lowerbound conflow cistart lowercl lowercilimit cilowerlimit cilowerbound lo""",
     "upper": """upper ciub metaciu upperci ciupper ul up ub ucl uci ciupp cihigh highci high
-        upperlimit upperbound confhigh ciend uppercl uppercilimit ciupperlimit ciupperbound hi upp""",
+        upperlimit upperbound confhigh ciend uppercl uppercilimit ciupperlimit ciupperbound hi
+        upp""",
     "interval": "interval ci confidenceinterval",
     "r": "r ri cor corr correlation pearsonr pearsonsr",
     "n": "n ni samplesize total",

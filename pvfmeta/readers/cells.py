@@ -61,7 +61,7 @@ def mean_and_sd(cell: Any) -> tuple[Numeral, Numeral]:
 
 
 def interval(cell: Any, level: float = 0.95) -> tuple[Numeral, Numeral]:
-    """Two limits: ``0.52–1.09``, ``(-3.63, -0.99)`` or ``0.52 to 1.09``."""
+    """Two limits: ``0.52-1.09``, ``(-3.63, -0.99)`` or ``0.52 to 1.09``."""
     text = _clean(cell)
     if stated := _LEVEL.search(text):
         if not math.isclose(float(stated[1].replace(",", ".")), 100 * level):

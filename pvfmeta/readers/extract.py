@@ -95,8 +95,9 @@ def read_columns(
         except cells.CellError as error:
             row = len(results)
             raise InputError(
-                f"Row {table.numbers[row]} ('{labels[row]:.80}'), column '{table.headers[column]}': "
-                f"the cell '{text_of(table.rows[row][column]):.80}' {error}."
+                f"Row {table.numbers[row]} ('{labels[row]:.80}'), column "
+                f"'{table.headers[column]}': the cell '{text_of(table.rows[row][column]):.80}' "
+                f"{error}."
             ) from None
         return results
 
@@ -189,16 +190,16 @@ def _build(data: Intake, layout: Layout) -> Studies:
         return effects.from_intervals(data, measure, layout.level, transformed=transformed)
     if layout.kind == "effects":
         header, ratio = data.headers["effect"], MEASURES[measure].link == "log"
+        unclear = layout.scale == "unknown" and normalise(header) != "effect"
         if layout.scale == "natural" and ratio:
             data.require("effect", data["effect"] > 0, "a ratio is positive")
             data.values["effect"] = np.log(data["effect"])
-        elif layout.scale == "unknown" and ratio and normalise(header) != "effect":
-            if (data["effect"] > 0).all():
-                raise InputError(
-                    f"Column '{header}' could hold ratios or their logs. If they are logs, add "
-                    f'--column "effect={header}". If they are ratios, give their limits instead '
-                    "of a standard error."
-                )
+        elif unclear and ratio and (data["effect"] > 0).all():
+            raise InputError(
+                f"Column '{header}' could hold ratios or their logs. If they are logs, add "
+                f'--column "effect={header}". If they are ratios, give their limits instead of a '
+                "standard error."
+            )
     build = getattr(effects, f"from_{layout.kind}")
     return build(data, measure)
 

@@ -123,8 +123,10 @@ def _header(rows: list[Row], score: HeaderScore) -> tuple[int, list[str]]:
     candidates = [(position, list(map(text_of, row))) for position, row in enumerate(rows)]
     for (_, upper), (position, lower) in itertools.pairwise(list(candidates)):
         # Arms named once above their columns: "Treatment" over "Events" and "Total".
-        spread = itertools.accumulate([*upper, *[""] * len(lower)], lambda last, own: own or last)
-        joined = [f"{arm} {own}".strip() for arm, own in zip(spread, lower, strict=False)]
+        arm, joined = "", []
+        for above, own in zip(itertools.chain(upper, itertools.repeat("")), lower, strict=False):
+            arm = above or arm
+            joined.append(f"{arm} {own}".strip())
         if not any(map(_looks_numeric, lower)):
             candidates.append((position, joined))
     best = max(candidates, key=lambda candidate: score(candidate[1]))

@@ -100,7 +100,7 @@ class Plan:
         return [[float(v) if np.isfinite(v) else None for v in row] for row in values]
 
     def _fit(self, effect: Array, variance: Array, cells: list[Cell]) -> list[Table]:
-        found = {}
+        found: dict[tuple[str, str], Table] = {}
         for name, adjuster in {cell.adjuster.name: cell.adjuster for cell in cells}.items():
             methods = {c.method.name: c.method for c in cells if c.adjuster.name == name}
             settings = Settings.of(adjuster, "normal", self.alternative)

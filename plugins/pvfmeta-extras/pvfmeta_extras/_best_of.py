@@ -29,7 +29,8 @@ class BestOf(pm.Provider):
             raise pm.InputError(f"m must be a whole number, 1 or more, not {m!r}.")
         if direction not in ("greater", "less"):
             raise pm.InputError(f"direction must be 'greater' or 'less', not {direction!r}.")
-        self.m, self.direction = m, direction
+        self.m: int = m
+        self.direction: str = direction
         self.label = f"{'largest' if direction == 'greater' else 'smallest'} of {m}"
 
     def bind(

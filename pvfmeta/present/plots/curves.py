@@ -144,7 +144,7 @@ def _grid_for(fit: Fit, view: View, extra: tuple[float, ...] = ()) -> Array:
 def _legend_on_top(ax: Axes, handles: list[Any], labels: list[str], top: float) -> None:
     """Put the legend inside the axes, in room made for it above the data."""
     lettering = Lettering(labels, FONT_SIZE - 0.5)
-    width, height = ax.bbox.size * 72 / ax.figure.dpi
+    width, height = style.size_in_points(ax)
     entry = max(lettering.width(lettering.clean(label)) for label in labels) + 3.6 * lettering.size
     columns = int(np.clip(width // entry, 1, len(labels)))
     share = min((math.ceil(len(labels) / columns) * 1.55 + 1.5) * lettering.size / height, 0.6)

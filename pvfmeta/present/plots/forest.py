@@ -64,7 +64,7 @@ class Forest:
 
     def fit_into(self, ax: Axes) -> float:
         """Shrink a user's axes so that the text fits in their place. Return the text's scale."""
-        width, height = ax.bbox.size * 72 / ax.figure.dpi
+        width, height = style.size_in_points(ax)
         scale = min(1, 0.65 * width / (self.left + self.right), height / (self.height + 25))
         # A layout engine makes room by itself.
         if style.figure_of(ax).get_layout_engine() is None:

@@ -57,6 +57,12 @@ def figure_of(ax: Axes) -> Figure:
     return figure.figure
 
 
+def size_in_points(ax: Axes) -> tuple[float, float]:
+    """The width and the height of the axes."""
+    point = ax.figure.dpi / 72
+    return ax.bbox.width / point, ax.bbox.height / point
+
+
 def method_style(name: str) -> dict[str, Any]:
     """A colour and dashes that depend on nothing but the method's name."""
     pick = zlib.crc32(name.encode())
@@ -95,8 +101,8 @@ class Lettering:
         if needed:
             warnings.warn(
                 f"No installed font has the characters {''.join(sorted(needed)):.20}, so plots "
-                f"show {_REPLACEMENT} for them. Install a font that has, such as one of Noto's, and "
-                "delete matplotlib's font cache.",
+                f"show {_REPLACEMENT} for them. Install a font that has, such as one of Noto's, "
+                "and delete matplotlib's font cache.",
                 PvfmetaWarning,
                 stacklevel=2,
             )

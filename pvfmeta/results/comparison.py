@@ -1,4 +1,4 @@
-"""Private home of `Comparison`."""
+"""The results of several methods, side by side."""
 
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
@@ -10,14 +10,15 @@ from pvfmeta._files import PathLike, check_writable, write_atomically
 from pvfmeta.engine.fit import Analysis
 from pvfmeta.engine.pipeline import check_alpha
 from pvfmeta.engine.sensitivity import Steps
-from pvfmeta.results import MetaResults, _Results
+from pvfmeta.results.base import BaseResults
+from pvfmeta.results.single import MetaResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
 
 
-class Comparison(_Results, Mapping[str, MetaResults]):
+class Comparison(BaseResults, Mapping[str, MetaResults]):
     """Several methods on the same studies, as a mapping from name to `MetaResults`.
 
     Made by `MetaAnalysis.compare`.

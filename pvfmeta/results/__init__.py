@@ -1,0 +1,1 @@
+"""Private, except for what ``pvfmeta`` exports. What a fit returns."""
