@@ -7,7 +7,7 @@ from scipy import special
 
 from pvfmeta.core.contracts import Combiner
 from pvfmeta.core.pvalues import PValues, from_small_tail
-from pvfmeta.numerics import Array, irwin_hall
+from pvfmeta.numerics import Array, erlang, irwin_hall
 
 Invert = Callable[[PValues], Array]
 
@@ -63,7 +63,9 @@ class Fisher(Combiner):
     citation = "Fisher RA (1934). Statistical Methods for Research Workers. Oliver & Boyd."
 
     def combine(self, p: PValues, se: Array) -> PValues:
-        return _gamma_cdf(-p.log_p.sum(axis=-1), p.shape[-1]).flipped()
+        # Half of a chi-squared variable on 2k degrees of freedom is an Erlang variable.
+        lower, upper = erlang.tails(-p.log_p.sum(axis=-1), p.shape[-1])
+        return PValues(p=upper, q=lower)
 
     def statistic(self, p: PValues, se: Array) -> Array:
         return -2 * np.sqrt(-p.log_p.sum(axis=-1))
@@ -80,7 +82,8 @@ class Pearson(Combiner):
     citation = "Pearson K (1933). Biometrika 25:379-410."
 
     def combine(self, p: PValues, se: Array) -> PValues:
-        return _gamma_cdf(-p.log_q.sum(axis=-1), p.shape[-1])
+        lower, upper = erlang.tails(-p.log_q.sum(axis=-1), p.shape[-1])
+        return PValues(p=lower, q=upper)
 
     def statistic(self, p: PValues, se: Array) -> Array:
         return 2 * np.sqrt(-p.log_q.sum(axis=-1))
@@ -97,7 +100,8 @@ class Tippett(Combiner):
     citation = "Tippett LHC (1931). Methods of Statistics. Williams & Norgate."
 
     def combine(self, p: PValues, se: Array) -> PValues:
-        return PValues(log_q=p.shape[-1] * PValues(z=p.z.min(axis=-1)).log_q)
+        # The type of p is kept because, inside a batch's integrals, it is a faster one.
+        return PValues(log_q=p.shape[-1] * type(p)(z=p.z.min(axis=-1)).log_q)
 
     def quantile(self, level: PValues, invert: Invert, se: Array) -> Array:
         return invert(PValues(log_q=level.log_q / se.shape[-1])).max(axis=-1)
@@ -111,7 +115,7 @@ class Wilkinson(Combiner):
     citation = "Wilkinson B (1951). Psychological Bulletin 48:156-158."
 
     def combine(self, p: PValues, se: Array) -> PValues:
-        return PValues(log_p=p.shape[-1] * PValues(z=p.z.max(axis=-1)).log_p)
+        return PValues(log_p=p.shape[-1] * type(p)(z=p.z.max(axis=-1)).log_p)
 
     def quantile(self, level: PValues, invert: Invert, se: Array) -> Array:
         return invert(PValues(log_p=level.log_p / se.shape[-1])).min(axis=-1)
@@ -126,12 +130,3 @@ class Stouffer(Combiner):
 
     def combine(self, p: PValues, se: Array) -> PValues:
         return PValues(z=(p.z / se).sum(axis=-1) / np.sqrt((1 / se**2).sum(axis=-1)))
-
-
-def _gamma_cdf(total: Array, shape: int) -> PValues:
-    """The chi-squared cdf of 2 * total on 2 * shape degrees of freedom."""
-    total = np.asarray(total)
-    upper, tail = total > shape, np.empty(total.shape)
-    tail[upper] = special.gammaincc(shape, total[upper])
-    tail[~upper] = special.gammainc(shape, total[~upper])
-    return from_small_tail(tail, upper)

@@ -13,7 +13,7 @@ from pvfmeta.numerics.quadrature import integrate
 # A curve that levels off above this has an infinite area. A lower floor counts as 0.
 _FLOOR = 1e-8
 # Panels lie in u = log(1 + distance from the median / distance to the 95% limit).
-_FIRST_PANEL, _LATER_PANEL, _MAX_PANELS = np.log(3.4), 2.0, 100
+_FIRST_PANEL, _LATER_PANEL, _MAX_PANELS = np.log(3.4), 3.0, 70
 # A rough curve may stand in where its probit is this close at the median and the limits.
 _ROUGH_ERROR = 2.5e-3
 # Only the difference from a normal tail is integrated. It is small, so few nodes resolve it.
@@ -29,7 +29,7 @@ def side_areas(curve: Curve, landmarks: Landmarks, anchors: Array, accuracy: Acc
     areas = np.full((2, anchors.shape[1]), np.inf)
     if curve.infinite_area:
         return areas
-    curve = curve if accuracy.thorough else curve.tabulated()
+    curve = curve if accuracy.thorough else curve.for_area()
     rough, cheap = curve.rough(), np.zeros(anchors.shape[1], bool)
     if rough is not None and not accuracy.thorough:
         probits = rough.cdf(np.where(np.isfinite(anchors), anchors, landmarks.centre)).z
@@ -42,8 +42,12 @@ def side_areas(curve: Curve, landmarks: Landmarks, anchors: Array, accuracy: Acc
             median = anchors[1, rows]
             unit = np.maximum(abs(anchors[2 * side, rows] - median), 1e-6 * landmarks.scale[rows])
             reach = abs((landmarks.high if side else landmarks.low)[rows] - median) / unit
-            tail = _Tail(part, median, unit if side else -unit)
-            areas[side, rows] = 2 * unit * tail.area(reach, accuracy.area)
+            areas[side, rows] = 0
+            # Each component has light tails on its own scale, so one panel covers it.
+            for component, weight, stretch in part.components():
+                tail = _Tail(component, median, stretch * (unit if side else -unit))
+                area = tail.area(reach / np.minimum(stretch, 1), accuracy.area)
+                areas[side, rows] += np.where(weight > 0, 2 * weight * stretch * unit * area, 0)
     if np.isnan(areas).any():
         what = "gives a curve that is too ragged to integrate. Make it smooth in the p-values."
         raise curve.fail(what, np.isnan(areas), FitError)

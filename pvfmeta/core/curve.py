@@ -1,7 +1,7 @@
 """The interface between a method and the code that reads results off it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -68,13 +68,17 @@ class Curve(ABC):
         """The standard error of a single data set's estimate, if the method has one."""
         return np.nan
 
-    def tabulated(self) -> "Curve":
-        """A faster curve that is good to about 1e-6."""
+    def for_area(self) -> "Curve":
+        """A faster curve that is good enough for the AUCC of a batch."""
         return self
 
     def rough(self) -> "Curve | None":
         """A much cheaper curve that is good to about 1e-3, if there is one."""
         return None
+
+    def components(self) -> Iterator[tuple["Curve", Array | float, Array | float]]:
+        """Curves that add up to this one, each with its weight and its relative spread."""
+        yield self, 1.0, 1.0
 
     def trusted(self) -> Array:
         """For a rough curve: the data sets whose far tails it gets right too."""

@@ -137,6 +137,7 @@ class ConfidenceDistribution:
         around = self.tails(np.concatenate([self.anchors - margin, self.anchors + margin])).p
         levels = _ANCHOR_LEVELS[:, None]
         astray = (around[:3] > levels + 1e-6) | (around[3:] < levels - 1e-6)
+        astray &= np.isfinite(self.anchors)
         if astray.any():
             what = (
                 "gives quantiles that disagree with its own curve. Correct or remove its "
@@ -146,7 +147,8 @@ class ConfidenceDistribution:
 
     def _pieces(self, values: Array) -> list[Array]:
         count = values.shape[0] * self.size * self.curve.cost // _ELEMENTS_AT_ONCE
-        return np.array_split(values, max(1, min(count, values.shape[0])))
+        # A median and its limits are found faster together.
+        return np.array_split(values, max(1, min(count, values.shape[0] // 3)))
 
     def _over(self, mu: Array, function: Callable[[Array], Array]) -> Array:
         """Apply a function of finite mu to any mu, in pieces that keep memory small."""

@@ -13,7 +13,7 @@ from pvfmeta.numerics.roots import Problems, Roots, solve
 
 # Further out, a statistic on the centre's scale runs out of digits.
 _LEAST_LEVEL_FOR_STATISTIC = 1e-5
-_ROUGH_TOLERANCE, _MIXTURE_TOLERANCE = 3e-3, 6e-5
+_ROUGH_TOLERANCE, _MIXTURE_TOLERANCE, _TRUSTED_STEP = 3e-3, 6e-5, 3e-4
 _FAR = 1e12
 
 
@@ -37,9 +37,9 @@ def find_quantiles(
     guess = find_quantiles(rough, landmarks, levels, accuracy, _ROUGH_TOLERANCE)
     if accuracy.thorough:
         return _Search(curve, landmarks, levels, tolerance).from_guess(guess, 0.0)
-    return _Search(curve, landmarks, levels, _MIXTURE_TOLERANCE).from_guess(
-        guess, _MIXTURE_TOLERANCE
-    )
+    # A trusted guess has its slope right to a few percent, and so has a step along it.
+    share = np.where(rough.trusted(), _TRUSTED_STEP, _MIXTURE_TOLERANCE)
+    return _Search(curve, landmarks, levels, _MIXTURE_TOLERANCE).from_guess(guess, share)
 
 
 class _Search:
@@ -72,7 +72,7 @@ class _Search:
             )
         return Quantiles(x, slope)
 
-    def from_guess(self, guess: Quantiles, share: float) -> Quantiles:
+    def from_guess(self, guess: Quantiles, share: Array | float) -> Quantiles:
         """Correct a guess. One step is enough if it is below this share of the guesses' range."""
         usable = np.isfinite(guess.x) & (guess.slope > 0)
         start = np.where(usable, guess.x, self.landmarks.centre)

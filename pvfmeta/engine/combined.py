@@ -43,7 +43,7 @@ class CombinedCurve(Curve):
             rows=self.rows[rows],
         )
 
-    def tabulated(self) -> "CombinedCurve":
+    def for_area(self) -> "CombinedCurve":
         return replace(self, from_table=True)
 
     def cdf(self, mu: Array) -> PValues:

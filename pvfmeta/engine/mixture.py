@@ -9,9 +9,10 @@ from pvfmeta.core.curve import Accuracy, Curve
 from pvfmeta.core.heterogeneity import Block, Heterogeneity
 from pvfmeta.core.pvalues import PValues
 from pvfmeta.engine.combined import CombinedCurve
-from pvfmeta.numerics import Array
+from pvfmeta.numerics import CACHE_ELEMENTS, Array
 
 _SMALLEST_WEIGHT = 1e-305
+_AREA_LUMP, _AREA_KINK = 2e-3, 4e-3
 
 
 @dataclass(eq=False)
@@ -34,10 +35,27 @@ class MixtureCurve(Curve):
             return self
         return replace(self, base=self.base.take(rows), columns=self.columns[rows])
 
+    def for_area(self) -> "MixtureCurve":
+        # Over a range of mu, the errors that kinks cause mostly cancel.
+        return replace(self, accuracy=replace(self.accuracy, mixture=_AREA_LUMP, kink=_AREA_KINK))
+
     def rough(self) -> "MixtureCurve | None":
         if self.refine and self.mixture._refined(self.accuracy.thorough) is not None:
             return replace(self, refine=False)
         return None
+
+    def components(self) -> Iterator[tuple[Curve, Array | float, Array | float]]:
+        if self.refine:
+            yield from super().components()
+            return
+        variance, block = self.base.studies.variance, self.mixture._own_block()
+        typical = (1 / self.base.heterogeneity.adjust(variance)).sum(axis=-1)
+        for tau2, phi, weight in np.stack([block.tau2, block.phi, block.weights], axis=1)[
+            ..., self.columns
+        ]:
+            given = self.mixture._with(tau2, phi)
+            precision = (1 / given.adjust(variance)).sum(axis=-1)
+            yield replace(self.base, heterogeneity=given), weight, np.sqrt(typical / precision)
 
     def trusted(self) -> Array:
         known = self.mixture._single_scale
@@ -56,7 +74,7 @@ class MixtureCurve(Curve):
             each = curve._given(
                 block.tau2[:, curve.columns], block.phi[:, curve.columns], mu[:, active]
             )
-            term = (weights * each).sum(axis=2)
+            term = np.einsum("jn,smjn->smn", weights, each)
             total = tails[..., active] + term
             done = remaining <= self.accuracy.mixture * total.min(axis=(0, 1)) + _SMALLEST_WEIGHT
             # The last component stands in for all that is left.
@@ -83,6 +101,11 @@ class MixtureCurve(Curve):
 
     def _given(self, tau2: Array, phi: Array, mu: Array) -> Array:
         """The cdf and the sf given each component, shape (2, points, components, data sets)."""
-        given = replace(self.base, heterogeneity=self.mixture._with(tau2, phi))
-        cdf = given.cdf(np.broadcast_to(mu[:, None], (len(mu), len(tau2), mu.shape[1])))
-        return np.stack([cdf.p, cdf.q])
+        each = np.empty((2, len(mu), len(tau2), mu.shape[1]))
+        at_once = max(1, CACHE_ELEMENTS // (mu.shape[1] * self.base.cost))
+        for start in range(0, len(tau2), at_once):
+            some = slice(start, start + at_once)
+            given = replace(self.base, heterogeneity=self.mixture._with(tau2[some], phi[some]))
+            cdf = given.cdf(np.broadcast_to(mu[:, None], each[0, :, some].shape))
+            each[0, :, some], each[1, :, some] = cdf.p, cdf.q
+        return each

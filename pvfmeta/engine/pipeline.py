@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -94,7 +94,7 @@ class Pipeline:
             curve = self.combined(method, heterogeneity._typical())
             if heterogeneity.weights is not None:
                 shared = heterogeneity._own_block().remaining.size == 1
-                curve = curve if self.accuracy.thorough else curve.tabulated()
+                curve = replace(curve, from_table=not self.accuracy.thorough)
                 curve = MixtureCurve(curve, heterogeneity, self.accuracy, self.rows * (not shared))
         distribution = ConfidenceDistribution(curve, landmarks, self.accuracy)
         return Outcome(distribution, adjuster, heterogeneity)
