@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -29,3 +30,10 @@ def cli():
         return CliRunner().invoke(main, list(map(str, arguments)), stdin, catch_exceptions=False)
 
     return run
+
+
+@pytest.fixture
+def quiet_numpy():
+    """The engine silences NumPy around its private numerical routines, and so must their tests."""
+    with np.errstate(all="ignore"):
+        yield

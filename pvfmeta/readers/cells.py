@@ -19,6 +19,7 @@ _LONGEST = 120
 _PLAIN = str.maketrans(
     dict.fromkeys("−–—‐‑‒﹣－", "-")
     | dict.fromkeys("\xa0\u202f\u2009\u2007\t\n\r", " ")
+    | dict(zip("０１２３４５６７８９．，（）／", "0123456789.,()/", strict=True))
     | {"·": ".", "’": "'", "[": "(", "]": ")", "\u200b": None, "\u200e": None, "\ufeff": None}
 )
 _UNGROUPED = r"(?:[0-9]+(?:[.,][0-9]+|\.)?|[.,][0-9]+)(?:e[-+]?[0-9]+)?"

@@ -19,7 +19,7 @@ _OTHER_PAGES = [
     "cp1255",
     "cp1256",
     "cp932",
-    "cp949",
+    "euc_kr",
     "gb18030",
     "big5",
     "koi8_r",
@@ -31,6 +31,7 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
     """Return the text, and a note if its encoding had to be guessed."""
     name, notes = encoding or _unicode_encoding(content), []
     if name is None:
+        _refuse_damaged_utf8(content)
         name = _legacy_encoding(content)
         notes.append(
             f"The file is not Unicode and was read as {name}. If labels look wrong, set --encoding."
@@ -62,6 +63,18 @@ def _unicode_encoding(content: bytes) -> str | None:
     return "utf-8"
 
 
+def _refuse_damaged_utf8(content: bytes) -> None:
+    """A code page would garble every accent of a file that is UTF-8 but for a stray byte."""
+    text = content.decode("utf-8", "replace")
+    stray = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", "ignore")) - stray > 3 * stray:
+        line = len(text[: text.index("\ufffd") + 1].splitlines())
+        raise InputError(
+            f"The file is UTF-8, except for a character in line {line}. Type that again, or set "
+            "--encoding."
+        )
+
+
 def _legacy_encoding(content: bytes) -> str:
     sample = b"\n".join([line for line in content.splitlines() if not line.isascii()][:500])
     # Accented letters come one or two at a time. Longer runs mean another script.
@@ -82,7 +95,8 @@ def _oddness(text: str) -> int:
         char, start = match.group(), match.start()
         before, after = text[start - 1 : start], text[start + 1 : start + 2]
         if char.isalpha():
-            count += (char.isupper() and before.islower()) or (before + after).strip().isdigit()
+            amid_lower = before.islower() or (before.isalpha() and after.islower())
+            count += (char.isupper() and amid_lower) or (before + after).strip().isdigit()
         else:
             inside_word = before.isalpha() and after.isalpha() and char not in "’–—\xa0"
             count += inside_word or char not in _COMMON_SIGNS

@@ -21,7 +21,7 @@ def text_of(cell: Any) -> str:
     """A cell as its user sees it. Workbooks store the year 2019 as 2019.0."""
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
         return str(int(cell))
-    return str(cell).strip()
+    return str(cell).strip().replace("\xa0", " ")
 
 
 def normalise(header: Any) -> str:
