@@ -40,11 +40,6 @@ class MetaAnalysis:
         Whether a NaN is an error, or leaves its study out with a note.
     measure : {"OR", "RR", "HR", "IRR", "RD", "MD", "SMD", "ZCOR"}, optional
         What the effects measure, so that tables and plots can show the natural scale.
-
-    Examples
-    --------
-    >>> model = MetaAnalysis([-0.35, 0.12, -0.48], se=[0.2, 0.31, 0.15])
-    >>> summary = model.fit("edgington").summary()
     """
 
     def __init__(

@@ -25,7 +25,8 @@ def significant(value: float, digits: int = 3) -> str:
         return fixed(value, 0)
     if not 1e-4 <= abs(value) < 1e7:
         return f"{value:.{digits - 1}e}"
-    return fixed(value, max(0, digits - 1 - math.floor(math.log10(abs(value)))))
+    rounded = float(f"{value:.{digits - 1}e}")
+    return fixed(value, max(0, digits - 1 - math.floor(math.log10(abs(rounded)))))
 
 
 def pvalue(value: float, floor: float = SMALLEST_PVALUE) -> str:

@@ -32,11 +32,12 @@ def leave_out_pooled_rows(data: Intake, whole: Mapping[str, Array]) -> None:
         reason = "the counts are the sums of other rows"
         doubtful = named | (last & _are_sums(counts, last) & (data.size > 2))
     else:
-        # Nothing adds up here, but a pooled result comes after the studies and lies among them.
+        # A pooled result comes after the studies. It lies among them, unless it is a plain sum.
         estimate, others = whole["estimate"], data.kept[~named[data.kept]]
         pooled = named & (np.arange(data.size) > others.max(initial=-1)) & (others.size > 1)
         if pooled.any():
-            pooled &= (estimate >= estimate[others].min()) & (estimate <= estimate[others].max())
+            among = (estimate >= estimate[others].min()) & (estimate <= estimate[others].max())
+            pooled &= among | np.isclose(estimate, estimate[others].sum(), rtol=1e-3, atol=0)
         reason, doubtful = "it looks like a pooled result (rename it if it is a study)", named
     data.leave_out(pooled[data.kept], reason)
     data.note(doubtful[data.kept], "Kept as a study, but remove it if it sums up other rows")

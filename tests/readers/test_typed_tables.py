@@ -97,6 +97,13 @@ def test_a_trial_called_total_is_kept_unless_it_is_the_sum(read):
     assert read(table.format(5)).labels == ["A", "B", "TOTAL"]
 
 
+@pytest.mark.parametrize(("effect", "kept"), [(0.4, False), (0.9, False), (1.2, True)])
+def test_a_last_row_called_total_is_left_out_if_it_pools_or_adds_the_effects(read, effect, kept):
+    model = read(f"study,yi,vi\nA,0.3,0.1\nB,0.6,0.2\nTotal,{effect},0.3")
+    assert ("Total" in model.labels) is kept
+    assert "'Total'" in " ".join(model.notes)
+
+
 def test_stacked_outcomes_earn_a_note_until_one_is_chosen(read):
     table = "study,outcome,yi,sei\nA,pain,1,1\nA,sleep,2,1\nB,pain,3,1"
     assert "--where" in " ".join(read(table).notes)

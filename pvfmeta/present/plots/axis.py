@@ -61,7 +61,8 @@ class _RatioLocator(ticker.Locator):
         assert self.axis is not None
         low, high = sorted(self.axis.get_view_interval())
         doublings = math.log2(high / low)
-        if doublings < 2.2:
+        powers_of_two = math.floor(math.log2(high)) - math.ceil(math.log2(low)) + 1
+        if powers_of_two < 3:
             ticks = np.array(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))
         elif doublings < 7 and 0.06 < low < high < 130:
             ticks = 2.0 ** np.arange(-4, 8)
