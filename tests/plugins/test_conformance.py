@@ -1,0 +1,142 @@
+"""Every installed part passes the kit, and each check catches a part built to fail it."""
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import pvfmeta as pm
+
+
+@pm.testing.parametrize_with_checks(pm.available()["name"])
+def test_installed_parts(part, check):
+    check(part)
+
+
+class Steps:
+    """A sound part. A fault replaces one of its steps, and is found by name so that it pickles."""
+
+    name = "faulty"
+
+    def __init__(self, check=None):
+        self.check = check
+        if check == "pickling":
+            self.handle = lambda: None
+
+    def step(self, name, sound):
+        return self.faults.get(self.check, {}).get(name, sound)
+
+
+def stouffer(z):
+    return pm.PValues(z=z.sum(axis=-1) / z.shape[-1] ** 0.5)
+
+
+def doubled_in_place(values):
+    values *= 2
+    return values / 2
+
+
+class Combiner(Steps, pm.Combiner):
+    faults = {  # noqa: RUF012
+        "shapes": {"combine": lambda z, se: special.ndtr(z)},
+        "batches": {"combine": lambda z, se: stouffer(z - z.mean() / 100)},
+        "value_range": {"combine": lambda z, se: special.ndtr(z).sum(axis=-1)},
+        "monotonicity": {"combine": lambda z, se: stouffer(-z)},
+        "uniformity": {"combine": lambda z, se: stouffer(1.1 * z)},
+        "inputs_unchanged": {"combine": lambda z, se: stouffer(doubled_in_place(z))},
+        "tails": {"combine": lambda z, se: stouffer(z).p.clip(1e-4, 1 - 1e-4)},
+        "equivariance": {"combine": lambda z, se: stouffer(z * (se + 1e-9) / se)},
+        "study_order": {"combine": lambda z, se: stouffer(z[..., :2])},
+        "fast_path": {"quantile": lambda each: each.mean(axis=-1)},
+    }
+
+    def combine(self, p, se):
+        return self.step("combine", lambda z, se: stouffer(z))(p.z, se)
+
+    def quantile(self, level, invert, se):
+        return self.step("quantile", lambda each: None)(invert(level))
+
+
+class Adjuster(Steps, pm.Adjuster):
+    faults = {  # noqa: RUF012
+        "shapes": {"tau2": lambda y: y.var(axis=0)},
+        "batches": {"tau2": lambda y: np.full(y.shape[:-1], y.var())},
+        "value_range": {"tau2": lambda y: y.var(axis=-1) - 0.01},
+        "inputs_unchanged": {"tau2": lambda y: doubled_in_place(y).var(axis=-1)},
+        "equivariance": {"tau2": lambda y: y.var(axis=-1) + 1e-10},
+        "study_order": {"tau2": lambda y: y[..., :3].var(axis=-1)},
+    }
+
+    def estimate(self, effect, variance):
+        return pm.Heterogeneity(self.step("tau2", lambda y: y.var(axis=-1))(effect))
+
+
+class Provider(Steps, pm.Provider):
+    faults = {  # noqa: RUF012
+        "shapes": {"p": lambda z: stouffer(z)},
+        "batches": {"p": lambda z: pm.PValues(z=z / z.size)},
+        "value_range": {"p": lambda z: pm.PValues(2 * special.ndtr(z))},
+        "monotonicity": {"p": lambda z: pm.PValues(z=-z)},
+        "inputs_unchanged": {"mu": doubled_in_place},
+        "tails": {"p": lambda z: pm.PValues(z=z.clip(-3, 3))},
+        "equivariance": {"mu": lambda mu: mu + 1e-10},
+        "fast_path": {"z": lambda p: p.p},
+    }
+
+    def bind(self, studies, heterogeneity):
+        se = np.sqrt(heterogeneity.adjust(studies.variance))
+        move, convert = self.step("mu", np.asarray), self.step("p", lambda z: pm.PValues(z=z))
+        return lambda mu: convert((move(mu)[..., None] - studies.effect) / se)
+
+    def bind_inverse(self, studies, heterogeneity):
+        se = np.sqrt(heterogeneity.adjust(studies.variance))
+        return lambda p: studies.effect + se * self.step("z", lambda p: p.z)(p)
+
+
+class Comparator(Steps, pm.Comparator):
+    faults = {  # noqa: RUF012
+        "shapes": {"centre": lambda y: y},
+        "batches": {"centre": lambda y: np.full(y.shape[:-1], y.mean())},
+        "value_range": {"sf": lambda law: law.cdf},
+        "monotonicity": {"cdf": lambda law: law.sf},
+        "inputs_unchanged": {"centre": lambda y: doubled_in_place(y).mean(axis=-1)},
+        "tails": {"sf": lambda law: lambda x: 1 - law.cdf(x)},
+        "equivariance": {"centre": lambda y: 0.99 * y.mean(axis=-1)},
+        "fast_path": {"ppf": lambda law: law.isf},
+    }
+
+    def fit(self, effect, variance, tau2):
+        centre = self.step("centre", lambda y: y.mean(axis=-1))(effect)
+        parameters = centre, np.sqrt(variance.mean(axis=-1) + tau2)
+        law = stats.norm(*parameters)
+        for name, replace in self.faults.get(self.check, {}).items():
+            if name != "centre":
+                setattr(law, name, replace(stats.norm(*parameters)))
+        return law
+
+
+@pytest.mark.parametrize("kind", [Combiner, Adjuster, Provider, Comparator])
+def test_each_check_catches_its_fault(kind):
+    for check in pm.testing.check(kind()).checks:
+        assert check in pm.testing.check(kind(check), raise_on_failure=False).failures
+
+
+def test_a_failure_says_what_is_wrong_and_how_to_mend_it():
+    with pytest.raises(pm.testing.ConformanceError, match=r"monotonicity: .*falls.*sign"):
+        pm.testing.check(Combiner("monotonicity"))
+
+
+@pytest.mark.parametrize(("name", "invariant"), [("edgington", True), ("fisher", False)])
+def test_orientation_is_reported(name, invariant):
+    assert pm.testing.check(name).orientation_invariant is invariant
+
+
+def test_the_command_exits_1_on_a_failure(cli):
+    part = Combiner("uniformity")
+    pm.register(part)
+    try:
+        result = cli("plugins", "--check")
+    finally:
+        pm.unregister(part)
+    assert result.exit_code == 1
+    assert result.stdout.count("FAILED") == 1
+    assert "uniformity: With" in result.stdout
