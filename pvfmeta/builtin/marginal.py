@@ -56,7 +56,7 @@ class _Tau2Distribution(Heterogeneity):
         self._infinite_mean_tau = effect.shape[-1] == 2
         self._median = tau2_quantile(effect, variance, 0.5)
         self._single_scale = profile.excess.max(axis=-1) < _SINGLE_SCALE * (
-            1 + self._median / profile.unit
+            1 + self._median.ravel() / profile.unit
         )
         self._blocks: dict[bool, tuple[list[Block], Iterator[Block]]] = {}
         positive = self._weight_above(profile.q(np.zeros(profile.unit.size)))

@@ -38,7 +38,9 @@ def on_cluster(plan: Plan, chunks: Sequence[Chunk], address: str) -> Finished:
     try:
         import distributed
     except ImportError:
-        raise InputError('--scheduler needs Dask. Run: pip install "pvfmeta[cluster]"') from None
+        raise InputError(
+            "--scheduler needs Dask. Install the [cluster] extra, or run: pip install distributed"
+        ) from None
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -1,7 +1,9 @@
 import html
+import math
 import re
 
 import pytest
+from references import PUBLISHED
 
 import pvfmeta as pm
 
@@ -17,8 +19,12 @@ def report(tmp_path):
 
 def test_the_report_is_complete_and_self_contained(report, steroids):
     page = report(steroids.compare())
-    # Table 2 of the paper gives -0.27 (-0.53 to 0.18) for the log odds ratio.
-    assert "odds ratio as 0.76 (95% confidence interval 0.59 to 1.19; p = 0.18)" in page
+    fits = PUBLISHED["corticosteroids"]["fits"]
+    settings = {"method": "edgington", "heterogeneity": "reml", "provider": "normal"}
+    right = next(fit for fit in fits if settings.items() <= fit.items())
+    ratios = (math.exp(right[column]) for column in ("estimate", "ci_low", "ci_upp"))
+    sentence = "odds ratio as {:.2f} (95% confidence interval {:.2f} to {:.2f}; p = 0.18)"
+    assert sentence.format(*ratios) in page
     assert len(re.findall(r'<img src="data:', page)) == 3
     assert not re.search(r'<script|<link|href=|url\(|src="(?!data:)', page)
     for text in "Prediction interval", "Data as read", "Held L", "statsmodels", *steroids.labels:
