@@ -94,7 +94,9 @@ class SimulationResults:
             k for k in comparators if alone or k[1] not in self._study["design"]["heterogeneity"]
         ]
         series = {key: cell["label"] for key, cell in cells.items() if key[1] == heterogeneity}
-        return series | {key: f"{cells[key]['label']} ({key[1]})" for key in guests}
+        series |= {key: f"{cells[key]['label']} ({key[1]})" for key in guests}
+        order = self._study["design"]["methods"]
+        return dict(sorted(series.items(), key=lambda item: order.index(item[0][0])))
 
     def _save(self, folder: Path) -> None:
         from pvfmeta.present.plots.style import render
