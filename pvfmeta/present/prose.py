@@ -15,6 +15,8 @@ PAPER = (
     "Held L, Hofmann F, Pawel S (2025). A comparison of combined p-value functions for "
     "meta-analysis. Research Synthesis Methods 16:758-785. doi:10.1017/rsm.2025.26"
 )
+# Any other first word of a part's description may be a name, and keeps its capital.
+_COMMON_OPENINGS = ("The", "A", "An", "Averages", "Multiplies", "Mid-p")
 
 
 def headline(analysis: Analysis, alpha: float) -> str:
@@ -59,15 +61,7 @@ class Methods:
 
     def _explained(self, part: Entry) -> str:
         said = part.description.removeprefix("Additive: ").rstrip(".")
-        if said.partition(" ")[0] in (
-            "The",
-            "A",
-            "An",
-            "Averages",
-            "Multiplies",
-            "Mid-p",
-            "Normal",
-        ):
+        if said.partition(" ")[0] in _COMMON_OPENINGS:
             said = said[0].lower() + said[1:]
         return f"{self._named(part)} ({said})" if said else self._named(part)
 

@@ -17,6 +17,8 @@ from pvfmeta.present.tables import Grid, Tables
 _TEXT_WIDTH = 96
 # A tabular cannot break across pages, and a long label would push it off the page.
 _LATEX_ROWS, _LATEX_LABEL = 40, 36
+# With more columns than this, the headers take two lines so that the table fits the page.
+_LATEX_COLUMNS = 6
 
 
 def summarise(analysis: Analysis, alpha: float, steps: Sequence[Steps] = ()) -> Summary:
@@ -71,6 +73,9 @@ class SafeTable(SimpleTable):
         columns = first + ("r" if self._has_header else "l") * (len(cells[0]) - 1)
         lines = [" & ".join(map(escaping.latex, row)) + r" \\" for row in cells]
         head = [lines.pop(0), r"\hline"] if self._has_header else []
+        if len(cells[0]) > _LATEX_COLUMNS:
+            stacked = (escaping.latex(cell).rsplit(" ", 1) for cell in cells[0])
+            head[0] = " & ".join(map(_stack, stacked)) + r" \\"
         title = (
             rf"\multicolumn{{{len(cells[0])}}}{{l}}{{\textbf{{{escaping.latex(self.title)}}}}} \\"
         )
@@ -81,6 +86,10 @@ class SafeTable(SimpleTable):
             output += [*lines[start : start + _LATEX_ROWS], r"\hline", r"\end{tabular}"]
             output += [r"\end{flushleft}"]
         return "\n".join(output)
+
+
+def _stack(lines: list[str]) -> str:
+    return r"\shortstack[r]{" + r"\strut\\".join(lines) + "}" if lines[1:] else lines[0]
 
 
 class SafeSummary(Summary):
