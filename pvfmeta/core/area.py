@@ -100,7 +100,9 @@ class _Tail:
 
     def look_far(self, rows: Array, reach: Array) -> Array:
         """Record each tail's floor, and return which tails enclose an infinite area."""
-        far, farther = self.height(np.array([[1e6], [1e12]]) * reach, rows)
+        # A mixture is costly this far out, and a few of its components have the same floor.
+        probe = _Tail(self.curve.rough() or self.curve, self.median, self.unit)
+        far, farther = probe.height(np.array([[1e6], [1e12]]) * reach, rows)
         level = farther >= far / 2
         self.floor[rows] = np.where(level, farther, 0.0)
         like_cauchy = ~level & (farther > far * 0.5e-6)

@@ -8,8 +8,9 @@ import os
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import platform
-import time
+import timeit
 import tracemalloc
+from functools import partial
 
 import baseline
 import numpy as np
@@ -28,13 +29,9 @@ def data_sets(count, k):
     return effect, np.sqrt(rng.chisquare(2 * (n - 1), (count, k)) / ((n - 1) * n))
 
 
-def seconds(function, *arguments, repeats=3, **options):
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        function(*arguments, **options)
-        times.append(time.perf_counter() - start)
-    return min(times)
+def seconds(*tasks, repeats=5):
+    """The best time of each task. They take turns, so that a busy spell slows them alike."""
+    return np.min([[timeit.timeit(task, number=1) for task in tasks] for _ in range(repeats)], 0)
 
 
 def against_baseline():
@@ -48,11 +45,13 @@ def against_baseline():
     slow_sum = fast_sum = 0.0
     for k in STUDY_COUNTS:
         effect, se = data_sets(20_000, k)
-        fast = seconds(pm.fit_many, effect, se=se, methods=FIVE) / len(effect) * 1e6
         # The baseline has no REML step, so it is given the adjusted standard errors for free.
         ours = pm.fit_many(effect[:60], se=se[:60], methods=FIVE)
         adjusted = np.sqrt(se[:60] ** 2 + ours.tau2.to_numpy()[::5, None])
-        slow = seconds(baseline.fit_all, effect[:60], adjusted) / 60 * 1e6
+        slow, fast = seconds(
+            partial(baseline.fit_all, effect[:60], adjusted),
+            partial(pm.fit_many, effect, se=se, methods=FIVE),
+        ) * [1e6 / 60, 1e6 / len(effect)]
         theirs = np.array([r[m] for r in baseline.fit_all(effect[:60], adjusted) for m in FIVE])
         gaps = abs(ours[["estimate", "ci_low", "ci_upp"]].to_numpy() - theirs[:, :3]).max(axis=1)
         models = (pm.MetaAnalysis(e, se=s) for e, s in zip(effect[:60], se[:60], strict=True))
@@ -66,15 +65,11 @@ def against_baseline():
 def marginal_against_plug_in():
     print("\nCost of 'marginal' as a multiple of 'reml' in fit_many, by k, then summed.")
     for name, methods in ("edgington", ["edgington"]), ("five combiners", FIVE):
-        times = np.array(
-            [
-                [
-                    seconds(pm.fit_many, effect, se=se, methods=methods, heterogeneity=adjuster)
-                    for adjuster in ("marginal", "reml")
-                ]
-                for effect, se in (data_sets(4000, k) for k in STUDY_COUNTS)
-            ]
-        )
+        times = np.empty((len(STUDY_COUNTS), 2))
+        for row, k in enumerate(STUDY_COUNTS):
+            effect, se = data_sets(4000, k)
+            fit = partial(pm.fit_many, effect, se=se, methods=methods)
+            times[row] = seconds(partial(fit, heterogeneity="marginal"), fit, repeats=3)
         ratios = [*(times[:, 0] / times[:, 1]), times[:, 0].sum() / times[:, 1].sum()]
         print(f"{name:>15}", *(f"{ratio:5.1f}" for ratio in ratios))
 
@@ -96,11 +91,10 @@ def single_analyses():
         "compare() on 2,000 studies": lambda: few.compare().summary_frame(),
         "compare() on 20,000 studies": lambda: many.compare().summary_frame(),
     }
-    effect, se = steroids.effect[None], steroids.se[None]
-    unit = seconds(baseline.fit_all, effect, se, repeats=10)
+    plain = partial(baseline.fit_all, steroids.effect[None], steroids.se[None])
     print("\nSingle analyses: milliseconds, and multiples of the baseline on 7 studies.")
     for name, task in tasks.items():
-        took = seconds(task)
+        took, unit = seconds(task, plain)
         print(f"{name:>28}{took * 1e3:8.0f}{took / unit:7.1f}")
 
 
