@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from pvfmeta._errors import PvfmetaError
+from pvfmeta._errors import PvfmetaError, PvfmetaWarning
 from pvfmeta._version import __version__
 from pvfmeta.cli.analyze import analyze
 from pvfmeta.cli.plugins import plugins
@@ -29,7 +29,7 @@ class _Program(click.Group):
                 click.echo(f"Warning: {message}", err=True)
 
         with warnings.catch_warnings():
-            warnings.simplefilter("always", UserWarning)
+            warnings.simplefilter("always", PvfmetaWarning)
             warnings.showwarning = show
             try:
                 return super().invoke(ctx)
