@@ -16,6 +16,8 @@ _FLOOR = 1e-8
 _FIRST_PANEL, _LATER_PANEL, _MAX_PANELS = np.log(3.4), 3.0, 70
 # A rough curve may stand in where its probit is this close at the median and the limits.
 _ROUGH_ERROR = 2.5e-3
+# A curve that is itself an integral is not known better than this.
+_MIXTURE_ERROR = 1e-5
 # Only the difference from a normal tail is integrated. It is small, so few nodes resolve it.
 _Z = special.ndtri(0.975)
 _NORMAL_AREA = 1 / (_Z * np.sqrt(2 * np.pi))
@@ -34,6 +36,7 @@ def side_areas(curve: Curve, landmarks: Landmarks, anchors: Array, accuracy: Acc
     if rough is not None and not accuracy.thorough:
         probits = rough.cdf(np.where(np.isfinite(anchors), anchors, landmarks.centre)).z
         cheap = rough.trusted() & (abs(probits - [[-_Z], [0], [_Z]]).max(axis=0) < _ROUGH_ERROR)
+    tolerance = accuracy.area if rough is None else max(accuracy.area, _MIXTURE_ERROR)
     finite = np.isfinite(anchors[[0, 2]] - anchors[1])
     for side, (chosen, source) in itertools.product((0, 1), ((~cheap, curve), (cheap, rough))):
         rows = np.flatnonzero(finite[side] & chosen)
@@ -46,7 +49,7 @@ def side_areas(curve: Curve, landmarks: Landmarks, anchors: Array, accuracy: Acc
             # Each component has light tails on its own scale, so one panel covers it.
             for component, weight, stretch in part.components():
                 tail = _Tail(component, median, stretch * (unit if side else -unit))
-                area = tail.area(reach / np.minimum(stretch, 1), accuracy.area)
+                area = tail.area(reach / np.minimum(stretch, 1), tolerance)
                 areas[side, rows] += np.where(weight > 0, 2 * weight * stretch * unit * area, 0)
     if np.isnan(areas).any():
         what = "gives a curve that is too ragged to integrate. Make it smooth in the p-values."
