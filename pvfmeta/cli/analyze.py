@@ -109,6 +109,7 @@ def analyze(
     """
     from pvfmeta.engine.pipeline import check_alpha
     from pvfmeta.present.escaping import one_line
+    from pvfmeta.present.records import all_notes
 
     check_alpha(alpha)
     _check_outputs(file, plot, report)
@@ -117,9 +118,9 @@ def analyze(
     )
     analysis = comparison._analysis
     steps = comparison._steps(alpha, leave_one_out, cumulative or cumulative is not None)
-    notes = [*analysis.notes(alpha), *(note for step in steps for note in step.notes)]
+    notes = all_notes(analysis, alpha, steps)
     # Everything is made before anything is written, so that a failure leaves no file.
-    output, files = _formatted(output_format, analysis, alpha, steps, notes), {}
+    output, files = _formatted(output_format, analysis, alpha, steps), {}
     if plot:
         from pvfmeta.present.plots import style
 
@@ -191,14 +192,11 @@ def _pairs(flag: str, form: str, items: Sequence[str]) -> dict[str, list[str]]:
     return pairs
 
 
-def _formatted(
-    output_format: str, analysis: "Analysis", alpha: float, steps: "list[Steps]", notes: list[str]
-) -> str:
+def _formatted(output_format: str, analysis: "Analysis", alpha: float, steps: "list[Steps]") -> str:
     from pvfmeta.present import records
 
     if output_format == "json":
-        record = records.analysis_record(analysis, alpha) | {"notes": notes}
-        record |= {step.kind: records.steps_records(step) for step in steps}
+        record = records.analysis_record(analysis, alpha, steps)
         return json.dumps(record, indent=2, allow_nan=False)
     if output_format == "csv":
         return records.results_csv(analysis, alpha, steps)

@@ -18,7 +18,11 @@ def plugins(check: bool) -> None:
         # The same messages follow below the list.
         warnings.simplefilter("ignore", pm.PvfmetaWarning)
         parts = pm.available().fillna("")
-    failed = _check() if check else _list([list(parts.columns), *parts.to_numpy().tolist()])
+    failed = False
+    if check:
+        failed = _check()
+    else:
+        _list([list(parts.columns), *parts.to_numpy().tolist()])
     for plugin in registry.plugins():
         if plugin.error:
             click.echo(f"\nSkipped, from {plugin.origin} {plugin.version}: {plugin.error}")
@@ -27,11 +31,10 @@ def plugins(check: bool) -> None:
         raise SystemExit(1)
 
 
-def _list(rows: list[list[str]]) -> bool:
+def _list(rows: list[list[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         click.echo("  ".join(map(str.ljust, row, widths)).rstrip())
-    return False
 
 
 def _check() -> bool:

@@ -35,6 +35,15 @@ class Landmarks(NamedTuple):
     high: Array
 
 
+def fault(
+    part: object, what: str, where: Array, rows: Array, error: type[PvfmetaError] = PluginError
+) -> PvfmetaError:
+    """Build the error for bad values, whose last axis runs over the data sets ``rows``."""
+    where = np.atleast_1d(where)
+    marked, rows = np.broadcast_arrays(where.reshape(-1, where.shape[-1]).any(axis=0), rows)
+    return error(f"The {part} {what}")._at(np.unique(rows[marked]))
+
+
 class Curve(ABC):
     """The cdf of one method for each data set of a batch. The last axis of mu runs over those."""
 
@@ -88,9 +97,7 @@ class Curve(ABC):
         self, what: str, where: Array, error: type[PvfmetaError] = PluginError
     ) -> PvfmetaError:
         """Build an error that names the method and the data sets that ``where`` marks."""
-        marked = where.reshape(-1, where.shape[-1]).any(axis=0)
-        rows = np.unique(np.broadcast_to(self.rows, marked.shape)[marked])
-        return error(f"The {self.name} {what}")._at(rows)
+        return fault(self.name, what, where, self.rows, error)
 
     def falls(self, where: Array) -> PvfmetaError:
         return self.fail(

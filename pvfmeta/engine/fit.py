@@ -107,6 +107,10 @@ class Fit(_Uncached):
         adjusted = self.heterogeneity.adjust(self.studies.variance)
         return float(data_skewness(self.studies.effect, adjusted))
 
+    def interval(self, alpha: float) -> Array:
+        """The estimate, the lower limit and the upper limit."""
+        return np.array([self.distribution.anchors[1, 0], *self.distribution.limits(alpha)[:, 0]])
+
     def row(self, alpha: float) -> dict[str, float]:
         """The result columns."""
         values = {name: float(v[0]) for name, v in self.distribution.columns(alpha).items()}

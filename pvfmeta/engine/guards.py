@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pvfmeta._errors import PluginError, PvfmetaError
+from pvfmeta.core.curve import fault
 from pvfmeta.core.heterogeneity import Heterogeneity
 from pvfmeta.core.pvalues import PValues
 from pvfmeta.core.studies import Studies
@@ -32,13 +33,6 @@ def call(entry: Entry, function: Callable[..., Any], *arguments: Any, rows: Arra
         raise
     except Exception as error:
         raise PluginError(f"The {entry} failed with {type(error).__name__}: {error}") from error
-
-
-def fault(entry: Entry, what: str, where: Array, rows: Array) -> PvfmetaError:
-    """Build the error for bad values, whose last axis runs over the data sets ``rows``."""
-    where = np.atleast_1d(where)
-    marked, rows = np.broadcast_arrays(where.reshape(-1, where.shape[-1]).any(axis=0), rows)
-    return PluginError(f"The {entry} {what}")._at(np.unique(rows[marked]))
 
 
 def as_numbers(entry: Entry, values: Any, shape: tuple[int, ...], rows: Array) -> Array:

@@ -22,8 +22,7 @@ _COMMON_OPENINGS = ("The", "A", "An", "Averages", "Multiplies", "Mid-p")
 def headline(analysis: Analysis, alpha: float) -> str:
     """The first method's result in one sentence."""
     fit, k, measure = analysis.fits[0], analysis.studies.k, MEASURES[analysis.studies.measure]
-    show, row = numbers.Rounding.of(analysis, measure), fit.row(alpha)
-    estimate, low, high = (show.natural(row[c]) for c in ("estimate", "ci_low", "ci_upp"))
+    estimate, low, high = map(numbers.Rounding.of(analysis, measure).natural, fit.interval(alpha))
     return (
         f"{'From one study' if k == 1 else f'Across {k:,} studies'}, the {fit.label} method "
         f"estimates the {measure.title} as {estimate} ({numbers.percent(alpha)} confidence "

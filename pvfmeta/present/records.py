@@ -25,7 +25,14 @@ def study_intervals(studies: Studies, alpha: float) -> Array:
     return np.column_stack([studies.effect, studies.effect - margin, studies.effect + margin])
 
 
-def analysis_record(analysis: Analysis, alpha: float) -> dict[str, Any]:
+def all_notes(analysis: Analysis, alpha: float, steps: Sequence[Steps]) -> list[str]:
+    """The notes of an analysis, then those of its sensitivity analyses."""
+    return [*analysis.notes(alpha), *(note for step in steps for note in step.notes)]
+
+
+def analysis_record(
+    analysis: Analysis, alpha: float, steps: Sequence[Steps] = ()
+) -> dict[str, Any]:
     """The JSON form of an analysis."""
     studies, settings, lead = analysis.studies, analysis.settings, analysis.lead
     test = Homogeneity.of(studies)
@@ -53,13 +60,14 @@ def analysis_record(analysis: Analysis, alpha: float) -> dict[str, Any]:
             **_strict(heterogeneity),
             "tau2_ci": list(tau2_interval(studies, alpha)) if test.df else None,
         },
-        "notes": analysis.notes(alpha),
+        "notes": all_notes(analysis, alpha, steps),
         "studies": [{"label": label, "effect": effect, "se": se} for label, effect, se in each],
         "results": [_result_record(fit, alpha) for fit in analysis.fits],
+        **{step.kind: _steps_records(step) for step in steps},
     }
 
 
-def steps_records(steps: Steps) -> list[dict[str, Any]]:
+def _steps_records(steps: Steps) -> list[dict[str, Any]]:
     """The JSON form of a leave-one-out or cumulative analysis."""
     return [
         {"method": steps.whole.method.name, "label": label, **_strict(row)}
@@ -91,9 +99,8 @@ def steps_frame(steps: Steps) -> pd.DataFrame:
 def studies_and_pooled(fit: Fit, alpha: float) -> pd.DataFrame:
     """The columns of statsmodels' ``summary_frame``."""
     studies, distribution = fit.studies, fit.distribution
-    pooled = [distribution.anchors[1, 0], *distribution.limits(alpha)[:, 0]]
     frame = pd.DataFrame(
-        np.vstack([study_intervals(studies, alpha), pooled]),
+        np.vstack([study_intervals(studies, alpha), fit.interval(alpha)]),
         index=[*studies.labels, fit.method.name],
         columns=["eff", "ci_low", "ci_upp"],
     )

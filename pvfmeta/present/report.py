@@ -19,6 +19,7 @@ from pvfmeta.engine.sensitivity import Steps
 from pvfmeta.present import prose
 from pvfmeta.present.escaping import one_line
 from pvfmeta.present.plots import curves, figures, style
+from pvfmeta.present.records import all_notes
 from pvfmeta.present.tables import Tables
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "matplotlib")
@@ -55,7 +56,7 @@ def render_report(
         tables=tables,
         images=images,
         extras=extras,
-        notes=[*tables.notes(steps), *sorted(about_fonts)],
+        notes=[*all_notes(analysis, alpha, steps), *sorted(about_fonts)],
         methods=prose.Methods(analysis, alpha, steps),
         command=command or _python_code(analysis, alpha, steps),
         versions=versions,

@@ -12,6 +12,7 @@ from statsmodels.iolib.table import SimpleTable
 from pvfmeta.engine.fit import Analysis
 from pvfmeta.engine.sensitivity import Steps
 from pvfmeta.present import escaping
+from pvfmeta.present.records import all_notes
 from pvfmeta.present.tables import Grid, Tables
 
 _TEXT_WIDTH = 96
@@ -28,7 +29,8 @@ def summarise(analysis: Analysis, alpha: float, steps: Sequence[Steps] = ()) -> 
     grids += [*tables.pooled_natural(), *tables.prediction(), *map(tables.steps, steps)]
     summary = SafeSummary()
     summary.tables = [SafeTable(grid) for grid in grids]
-    notes = [f"[{n}] {escaping.one_line(note)}" for n, note in enumerate(tables.notes(steps), 1)]
+    numbered = enumerate(all_notes(analysis, alpha, steps), 1)
+    notes = [f"[{number}] {escaping.one_line(note)}" for number, note in numbered]
     summary.add_extra_txt([tables.legend(), *(["Notes:", *notes] if notes else [])])
     return summary
 

@@ -118,12 +118,8 @@ class Tables:
         if not self.measure.transformed:
             return []
         rows = [
-            [
-                f.label,
-                *(self.round.natural(f.row(self.alpha)[c]) for c in _LIMITS),
-                numbers.pvalue_of(f),
-            ]
-            for f in self.analysis.fits
+            [fit.label, *map(self.round.natural, fit.interval(self.alpha)), numbers.pvalue_of(fit)]
+            for fit in self.analysis.fits
         ]
         header = ["Method", "Estimate", *self.limit_headers, "p-value"]
         return [Grid(f"Pooled {self.measure.title}", header, rows)]
@@ -158,6 +154,3 @@ class Tables:
             "curve, a width that does not depend on the level. CI skewness and AUCC ratio run from "
             "-1 to 1, and are positive when the uncertainty reaches further above the estimate."
         )
-
-    def notes(self, steps: Sequence[Steps] = ()) -> list[str]:
-        return [*self.analysis.notes(self.alpha), *(note for s in steps for note in s.notes)]

@@ -26,8 +26,7 @@ _DENSITY = "pvfmeta-density"
 
 def pooled_intervals(analysis: Analysis, alpha: float) -> Array:
     """Each method's estimate and limits, shape (methods, 3)."""
-    distributions = [fit.distribution for fit in analysis.fits]
-    return np.array([[d.anchors[1, 0], *d.limits(alpha)[:, 0]] for d in distributions])
+    return np.array([fit.interval(alpha) for fit in analysis.fits])
 
 
 def drapery(analysis: Analysis, alpha: float, ax: Axes | None) -> Figure:
