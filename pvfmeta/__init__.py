@@ -13,10 +13,10 @@ from pvfmeta._version import __version__
 if TYPE_CHECKING:
     from pvfmeta import datasets, simulation, testing
     from pvfmeta.batch import fit_many
-    from pvfmeta.core.contracts import Adjuster, Combiner, Comparator, Provider, hookimpl
-    from pvfmeta.core.heterogeneity import Heterogeneity
-    from pvfmeta.core.pvalues import PValues
-    from pvfmeta.core.studies import Studies
+    from pvfmeta.contracts.heterogeneity import Heterogeneity
+    from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator, Provider, hookimpl
+    from pvfmeta.contracts.pvalues import PValues
+    from pvfmeta.contracts.studies import Studies
     from pvfmeta.model import MetaAnalysis
     from pvfmeta.registry import available, register, unregister
     from pvfmeta.results.comparison import Comparison
@@ -52,10 +52,10 @@ __all__ = [
 # Names load on first use, so that the command line starts without waiting for pandas.
 _HOMES = {
     "batch": ["fit_many"],
-    "core.contracts": ["Adjuster", "Combiner", "Comparator", "Provider", "hookimpl"],
-    "core.heterogeneity": ["Heterogeneity"],
-    "core.pvalues": ["PValues"],
-    "core.studies": ["Studies"],
+    "contracts.parts": ["Adjuster", "Combiner", "Comparator", "Provider", "hookimpl"],
+    "contracts.heterogeneity": ["Heterogeneity"],
+    "contracts.pvalues": ["PValues"],
+    "contracts.studies": ["Studies"],
     "model": ["MetaAnalysis"],
     "registry": ["available", "register", "unregister"],
     "results.comparison": ["Comparison"],

@@ -8,12 +8,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pvfmeta._errors import FitError, InputError, PvfmetaWarning
-from pvfmeta.core.contracts import Adjuster, Combiner, Comparator
-from pvfmeta.core.distribution import RESULT_COLUMNS
-from pvfmeta.core.effects import spread_argument
-from pvfmeta.core.intake import LARGEST_VALUE, SMALLEST_SE, as_floats
+from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator
+from pvfmeta.effects.formulas import spread_argument
+from pvfmeta.effects.intake import LARGEST_VALUE, SMALLEST_SE, as_floats
 from pvfmeta.engine.many import BatchFitter
 from pvfmeta.engine.pipeline import PAPER_COMBINERS, Settings, check_alpha, resolve_all
+from pvfmeta.inference.distribution import RESULT_COLUMNS
 from pvfmeta.numerics import Array
 
 

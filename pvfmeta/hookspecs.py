@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import pluggy
 
-from pvfmeta.core.contracts import Adjuster, Combiner, Comparator, Provider
+from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator, Provider
 
 hookspec = pluggy.HookspecMarker("pvfmeta")
 

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from pvfmeta import readers, registry
 from pvfmeta._files import PathLike
-from pvfmeta.core import effects
-from pvfmeta.core.contracts import Adjuster, Combiner, Comparator, Provider
-from pvfmeta.core.intake import Intake
-from pvfmeta.core.studies import Studies
+from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator, Provider
+from pvfmeta.contracts.studies import Studies
+from pvfmeta.effects import formulas
+from pvfmeta.effects.intake import Intake
 from pvfmeta.engine.fit import Analysis
 from pvfmeta.engine.pipeline import PAPER_COMBINERS, Settings, resolve_all
 from pvfmeta.numerics import Array
@@ -52,8 +52,8 @@ class MetaAnalysis:
         missing: str = "raise",
         measure: str | None = None,
     ) -> None:
-        columns = {"effect": effect, **effects.spread_argument(se, variance)}
-        self._studies = effects.from_effects(Intake(columns, labels, missing), measure)
+        columns = {"effect": effect, **formulas.spread_argument(se, variance)}
+        self._studies = formulas.from_effects(Intake(columns, labels, missing), measure)
 
     @classmethod
     def _of(cls, studies: Studies) -> Self:
@@ -87,8 +87,8 @@ class MetaAnalysis:
         labels, missing
             As in `MetaAnalysis`.
         """
-        columns = dict(zip(effects.COUNT_ROLES, (events1, total1, events2, total2), strict=True))
-        return cls._of(effects.from_counts(Intake(columns, labels, missing), measure))
+        columns = dict(zip(formulas.COUNT_ROLES, (events1, total1, events2, total2), strict=True))
+        return cls._of(formulas.from_counts(Intake(columns, labels, missing), measure))
 
     @classmethod
     def from_means(
@@ -115,8 +115,8 @@ class MetaAnalysis:
         labels, missing
             As in `MetaAnalysis`.
         """
-        columns = dict(zip(effects.MEAN_ROLES, (mean1, sd1, n1, mean2, sd2, n2), strict=True))
-        return cls._of(effects.from_means(Intake(columns, labels, missing), measure))
+        columns = dict(zip(formulas.MEAN_ROLES, (mean1, sd1, n1, mean2, sd2, n2), strict=True))
+        return cls._of(formulas.from_means(Intake(columns, labels, missing), measure))
 
     @classmethod
     def from_intervals(
@@ -144,7 +144,7 @@ class MetaAnalysis:
             As in `MetaAnalysis`.
         """
         columns = {"estimate": estimate, "lower": lower, "upper": upper}
-        return cls._of(effects.from_intervals(Intake(columns, labels, missing), measure, level))
+        return cls._of(formulas.from_intervals(Intake(columns, labels, missing), measure, level))
 
     @classmethod
     def from_correlations(
@@ -159,7 +159,7 @@ class MetaAnalysis:
         labels, missing
             As in `MetaAnalysis`.
         """
-        return cls._of(effects.from_correlations(Intake({"r": r, "n": n}, labels, missing), None))
+        return cls._of(formulas.from_correlations(Intake({"r": r, "n": n}, labels, missing), None))
 
     @classmethod
     def from_statsmodels(
@@ -184,7 +184,7 @@ class MetaAnalysis:
         """
         columns, names = read_statsmodels(results, param)
         data = Intake(columns, names if labels is None else labels, missing)
-        return cls._of(effects.from_effects(data, measure))
+        return cls._of(formulas.from_effects(data, measure))
 
     @classmethod
     def from_frame(

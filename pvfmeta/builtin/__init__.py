@@ -3,7 +3,7 @@
 from pvfmeta.builtin import adjusters, combiners, comparators, providers
 from pvfmeta.builtin.marginal import Marginal
 from pvfmeta.builtin.reml import Reml
-from pvfmeta.core.contracts import Adjuster, Combiner, Comparator, Provider, hookimpl
+from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator, Provider, hookimpl
 
 
 @hookimpl

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pvfmeta.core.contracts import Adjuster
-from pvfmeta.core.heterogeneity import Heterogeneity
-from pvfmeta.core.statistics import Profile, cochran_q
+from pvfmeta.contracts.heterogeneity import Heterogeneity
+from pvfmeta.contracts.parts import Adjuster
+from pvfmeta.effects.statistics import QProfile, cochran_q
 from pvfmeta.numerics import Array
 
 
@@ -38,7 +38,7 @@ class PauleMandel(Adjuster):
     )
 
     def estimate(self, effect: Array, variance: Array) -> Heterogeneity:
-        profile = Profile.of(effect, variance)
+        profile = QProfile.of(effect, variance)
         tau2 = profile.tau2(profile.where_q_is(effect.shape[-1] - 1.0))
         return Heterogeneity(tau2=tau2.reshape(effect.shape[:-1]))
 

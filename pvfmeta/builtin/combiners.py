@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from pvfmeta.core.contracts import Combiner
-from pvfmeta.core.pvalues import PValues, from_small_tail
+from pvfmeta.contracts.parts import Combiner
+from pvfmeta.contracts.pvalues import PValues, from_small_tail
 from pvfmeta.numerics import Array, erlang, irwin_hall
 
 Invert = Callable[[PValues], Array]

@@ -7,8 +7,8 @@ from scipy import special
 
 from pvfmeta._errors import FitError
 from pvfmeta.builtin import adjusters
-from pvfmeta.core.contracts import Comparator
-from pvfmeta.core.statistics import weighted_residuals
+from pvfmeta.contracts.parts import Comparator
+from pvfmeta.effects.statistics import weighted_residuals
 from pvfmeta.numerics import Array
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import special
 
 from pvfmeta._errors import FitError
-from pvfmeta.core.contracts import Adjuster
-from pvfmeta.core.heterogeneity import Block, Heterogeneity
-from pvfmeta.core.statistics import Profile, tau2_quantile
+from pvfmeta.contracts.heterogeneity import Block, Heterogeneity
+from pvfmeta.contracts.parts import Adjuster
+from pvfmeta.effects.statistics import QProfile, tau2_quantile
 from pvfmeta.numerics import CACHE_ELEMENTS, Array
 from pvfmeta.numerics.quadrature import gauss_legendre, highest_coefficients
 
@@ -51,7 +51,7 @@ class _Tau2Distribution(Heterogeneity):
     """
 
     def __init__(self, effect: Array, variance: Array) -> None:
-        self._profile = profile = Profile.of(effect, variance)
+        self._profile = profile = QProfile.of(effect, variance)
         self._half_df = (effect.shape[-1] - 1) / 2
         self._infinite_mean_tau = effect.shape[-1] == 2
         self._median = tau2_quantile(effect, variance, 0.5)

@@ -6,10 +6,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pvfmeta._errors import InputError
-from pvfmeta.core.contracts import Provider
-from pvfmeta.core.heterogeneity import Heterogeneity
-from pvfmeta.core.pvalues import PValues
-from pvfmeta.core.studies import Studies
+from pvfmeta.contracts.heterogeneity import Heterogeneity
+from pvfmeta.contracts.parts import Provider
+from pvfmeta.contracts.pvalues import PValues
+from pvfmeta.contracts.studies import Studies
 from pvfmeta.numerics import Array
 from pvfmeta.numerics.hypergeometric import MidP
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pvfmeta.core.contracts import Adjuster
-from pvfmeta.core.heterogeneity import Heterogeneity
-from pvfmeta.core.statistics import Profile
+from pvfmeta.contracts.heterogeneity import Heterogeneity
+from pvfmeta.contracts.parts import Adjuster
+from pvfmeta.effects.statistics import QProfile
 from pvfmeta.numerics import CACHE_ELEMENTS, Array
 from pvfmeta.numerics.roots import solve
 
@@ -22,7 +22,7 @@ class Reml(Adjuster):
     def estimate(self, effect: Array, variance: Array) -> Heterogeneity:
         if effect.shape[-1] == 1:
             return Heterogeneity(tau2=np.zeros(effect.shape[:-1]))
-        profile = Profile.of(effect, variance)
+        profile = QProfile.of(effect, variance)
         rows, peaks = _local_maxima(profile)
         best = np.zeros(profile.unit.size)
         highest = _log_likelihood(profile, best)
@@ -35,7 +35,7 @@ class Reml(Adjuster):
         return Heterogeneity(tau2=profile.tau2(best).reshape(effect.shape[:-1]))
 
 
-def _local_maxima(profile: Profile) -> tuple[Array, Array]:
+def _local_maxima(profile: QProfile) -> tuple[Array, Array]:
     """Scan the score for every fall through zero; return the rows and the u of the peaks."""
     # Beyond this bound the score is negative, whatever the weights.
     spread, gap = profile.effect.var(axis=-1, ddof=1), profile.excess.max(axis=-1)
@@ -63,7 +63,7 @@ def _local_maxima(profile: Profile) -> tuple[Array, Array]:
     return rows, np.maximum(roots.x, 0)
 
 
-def _score(profile: Profile, u: Array) -> Array:
+def _score(profile: QProfile, u: Array) -> Array:
     """A positive multiple of the derivative of the restricted log likelihood."""
     weights, total, residuals = profile.weigh(u)
     residuals *= weights
@@ -72,6 +72,6 @@ def _score(profile: Profile, u: Array) -> Array:
     return (residuals.sum(axis=-1) + weights.sum(axis=-1) / total) / total - 1
 
 
-def _log_likelihood(profile: Profile, u: Array) -> Array:
+def _log_likelihood(profile: QProfile, u: Array) -> Array:
     weights, total, residuals = profile.weigh(u)
     return (np.log(weights) - weights * residuals**2).sum(axis=-1) - np.log(total)

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from pvfmeta._errors import PluginError
-from pvfmeta.core.curve import Curve
-from pvfmeta.core.heterogeneity import Heterogeneity
-from pvfmeta.core.pvalues import PValues, TabulatedPValues
-from pvfmeta.core.studies import Studies
+from pvfmeta.contracts.heterogeneity import Heterogeneity
+from pvfmeta.contracts.pvalues import PValues, TabulatedPValues
+from pvfmeta.contracts.studies import Studies
 from pvfmeta.engine import guards
+from pvfmeta.inference.curve import Curve
 from pvfmeta.numerics import CACHE_ELEMENTS, Array
 from pvfmeta.registry.parts import Entry
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from pvfmeta._errors import PluginError
-from pvfmeta.core.curve import Curve
-from pvfmeta.core.pvalues import PValues
-from pvfmeta.core.studies import Studies
+from pvfmeta.contracts.pvalues import PValues
+from pvfmeta.contracts.studies import Studies
 from pvfmeta.engine import guards
+from pvfmeta.inference.curve import Curve
 from pvfmeta.numerics import Array
 from pvfmeta.registry.parts import Entry
 

@@ -10,14 +10,14 @@ from scipy import special
 
 from pvfmeta import registry
 from pvfmeta._errors import FitError
-from pvfmeta.core.curve import SINGLE
-from pvfmeta.core.distribution import ConfidenceDistribution
-from pvfmeta.core.heterogeneity import Heterogeneity
-from pvfmeta.core.statistics import cochran_q, data_skewness, tau2_quantile
-from pvfmeta.core.studies import Studies
+from pvfmeta.contracts.heterogeneity import Heterogeneity
+from pvfmeta.contracts.studies import Studies
+from pvfmeta.effects.statistics import cochran_q, data_skewness, tau2_quantile
 from pvfmeta.engine.combined import CombinedCurve
 from pvfmeta.engine.pipeline import Outcome, Pipeline, Settings
 from pvfmeta.engine.prediction import prediction_limits
+from pvfmeta.inference.curve import SINGLE
+from pvfmeta.inference.distribution import ConfidenceDistribution
 from pvfmeta.numerics import Array
 from pvfmeta.registry.parts import Entry
 

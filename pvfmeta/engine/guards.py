@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from pvfmeta._errors import PluginError, PvfmetaError
-from pvfmeta.core.curve import fault
-from pvfmeta.core.heterogeneity import Heterogeneity
-from pvfmeta.core.pvalues import PValues
-from pvfmeta.core.studies import Studies
+from pvfmeta.contracts.heterogeneity import Heterogeneity
+from pvfmeta.contracts.pvalues import PValues
+from pvfmeta.contracts.studies import Studies
+from pvfmeta.inference.curve import fault
 from pvfmeta.numerics import Array
 from pvfmeta.registry.parts import Entry
 

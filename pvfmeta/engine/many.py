@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pvfmeta._errors import PvfmetaError
-from pvfmeta.core.curve import BATCH
-from pvfmeta.core.distribution import RESULT_COLUMNS
-from pvfmeta.core.statistics import data_skewness
-from pvfmeta.core.studies import Studies
+from pvfmeta.contracts.studies import Studies
+from pvfmeta.effects.statistics import data_skewness
 from pvfmeta.engine.pipeline import Pipeline, Settings
+from pvfmeta.inference.curve import BATCH
+from pvfmeta.inference.distribution import RESULT_COLUMNS
 from pvfmeta.numerics import Array, take_rows
 from pvfmeta.registry.parts import Entry
 

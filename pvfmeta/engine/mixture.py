@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pvfmeta.core.curve import Accuracy, Curve
-from pvfmeta.core.heterogeneity import Block, Heterogeneity
-from pvfmeta.core.pvalues import PValues
+from pvfmeta.contracts.heterogeneity import Block, Heterogeneity
+from pvfmeta.contracts.pvalues import PValues
 from pvfmeta.engine.combined import CombinedCurve
+from pvfmeta.inference.curve import Accuracy, Curve
 from pvfmeta.numerics import CACHE_ELEMENTS, Array
 
 _SMALLEST_WEIGHT = 1e-305

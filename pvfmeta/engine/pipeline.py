@@ -9,16 +9,16 @@ import numpy as np
 
 from pvfmeta import registry
 from pvfmeta._errors import InputError, unknown_name
-from pvfmeta.core.contracts import Part
-from pvfmeta.core.curve import Accuracy, Curve, Landmarks
-from pvfmeta.core.distribution import ConfidenceDistribution
-from pvfmeta.core.heterogeneity import Heterogeneity
-from pvfmeta.core.statistics import weighted_residuals
-from pvfmeta.core.studies import Studies
+from pvfmeta.contracts.heterogeneity import Heterogeneity
+from pvfmeta.contracts.parts import Part
+from pvfmeta.contracts.studies import Studies
+from pvfmeta.effects.statistics import weighted_residuals
 from pvfmeta.engine import guards
 from pvfmeta.engine.combined import CombinedCurve
 from pvfmeta.engine.direct import DirectCurve
 from pvfmeta.engine.mixture import MixtureCurve
+from pvfmeta.inference.curve import Accuracy, Curve, Landmarks
+from pvfmeta.inference.distribution import ConfidenceDistribution
 from pvfmeta.registry.parts import Entry
 
 PAPER_COMBINERS = ("edgington", "fisher", "pearson", "tippett", "wilkinson")

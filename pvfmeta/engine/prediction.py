@@ -7,10 +7,10 @@ import numpy as np
 from scipy import special
 
 from pvfmeta._errors import FitError
-from pvfmeta.core.distribution import ConfidenceDistribution
 from pvfmeta.engine.combined import CombinedCurve
 from pvfmeta.engine.direct import DirectCurve
 from pvfmeta.engine.mixture import MixtureCurve
+from pvfmeta.inference.distribution import ConfidenceDistribution
 from pvfmeta.numerics import Array
 from pvfmeta.numerics.quadrature import integrate
 from pvfmeta.numerics.roots import solve

@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 
 from pvfmeta._errors import FitError, InputError
-from pvfmeta.core.curve import SINGLE
-from pvfmeta.core.distribution import RESULT_COLUMNS
 from pvfmeta.engine.fit import Fit
 from pvfmeta.engine.pipeline import Pipeline
+from pvfmeta.inference.curve import SINGLE
+from pvfmeta.inference.distribution import RESULT_COLUMNS
 from pvfmeta.numerics import Array
 
 Kind = Literal["leave_one_out", "cumulative"]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvfmeta.core.measures import Measure
+from pvfmeta.effects.measures import Measure
 from pvfmeta.engine.fit import SMALLEST_PVALUE, Analysis, Fit
 
 UNDEFINED = "n/a"

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pvfmeta._version import __version__
-from pvfmeta.core.measures import MEASURES
+from pvfmeta.effects.measures import MEASURES
 from pvfmeta.engine.fit import Analysis
 from pvfmeta.engine.sensitivity import Steps
 from pvfmeta.present import numbers

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from pvfmeta._version import __version__
-from pvfmeta.core.studies import Studies
+from pvfmeta.contracts.studies import Studies
 from pvfmeta.engine.fit import Analysis, Fit, Homogeneity, tau2_interval
 from pvfmeta.engine.sensitivity import Steps
 from pvfmeta.numerics import Array

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pvfmeta.core.measures import MEASURES
+from pvfmeta.effects.measures import MEASURES
 from pvfmeta.engine.fit import Analysis, Homogeneity, tau2_interval
 from pvfmeta.engine.sensitivity import Steps
 from pvfmeta.present import numbers

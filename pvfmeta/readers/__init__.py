@@ -8,8 +8,8 @@ import pandas as pd
 
 from pvfmeta._errors import InputError, unknown_name
 from pvfmeta._files import PathLike
-from pvfmeta.core.measures import MEASURES, measure_code
-from pvfmeta.core.studies import Studies
+from pvfmeta.contracts.studies import Studies
+from pvfmeta.effects.measures import MEASURES, measure_code
 from pvfmeta.readers import cochrane
 from pvfmeta.readers.aliases import meaning_of
 from pvfmeta.readers.extract import Request, extract

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from pvfmeta._errors import InputError
-from pvfmeta.core.effects import COUNT_MEASURES, MEAN_MEASURES
-from pvfmeta.core.measures import MEASURES
+from pvfmeta.effects.formulas import COUNT_MEASURES, MEAN_MEASURES
+from pvfmeta.effects.measures import MEASURES
 from pvfmeta.readers.aliases import meaning_of
 from pvfmeta.readers.extract import Request, read_columns, row_labels
 from pvfmeta.readers.layout import Layout

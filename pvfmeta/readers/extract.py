@@ -10,10 +10,10 @@ import numpy as np
 from scipy import special
 
 from pvfmeta._errors import InputError
-from pvfmeta.core import effects
-from pvfmeta.core.intake import MAX_STUDIES, Intake
-from pvfmeta.core.measures import MEASURES
-from pvfmeta.core.studies import Studies
+from pvfmeta.contracts.studies import Studies
+from pvfmeta.effects import formulas
+from pvfmeta.effects.intake import MAX_STUDIES, Intake
+from pvfmeta.effects.measures import MEASURES
 from pvfmeta.numerics import Array
 from pvfmeta.readers import cells
 from pvfmeta.readers.aliases import meaning_of
@@ -123,7 +123,7 @@ def read_columns(
 def _parser(role: str, level: float) -> tuple[tuple[str, ...], Callable[[Any], Any]]:
     arm = role[-2:-1]
     if role == "estimate+":
-        return effects.INTERVAL_ROLES, partial(cells.estimate_with_interval, level=level)
+        return formulas.INTERVAL_ROLES, partial(cells.estimate_with_interval, level=level)
     if role == "interval":
         return ("lower", "upper"), partial(cells.interval, level=level)
     if role == f"events{arm}+":
@@ -158,7 +158,7 @@ def _limits_are_ratios(table: Table, layout: Layout, labels: list[str]) -> bool:
         return False
     se = values["se"] if "se" in values else np.sqrt(values["variance"])
     width = 2 * special.ndtri((1 + layout.level) / 2) * se
-    estimate, lower, upper = (values[role] for role in effects.INTERVAL_ROLES)
+    estimate, lower, upper = (values[role] for role in formulas.INTERVAL_ROLES)
     plain = np.nansum(abs(upper - lower - width) + abs(upper + lower - 2 * estimate))
     log_gap = np.minimum(*(abs(np.log(upper / lower) - w) for w in (width, width / estimate)))
     logged = np.nansum(estimate * (log_gap + abs(np.log(upper * lower / estimate**2))))
@@ -187,7 +187,7 @@ def _build(data: Intake, layout: Layout) -> Studies:
     if layout.kind == "intervals":
         _check_interval_scale(data, layout)
         transformed = layout.scale == "analysis"
-        return effects.from_intervals(data, measure, layout.level, transformed=transformed)
+        return formulas.from_intervals(data, measure, layout.level, transformed=transformed)
     if layout.kind == "effects":
         header, ratio = data.headers["effect"], MEASURES[measure].link == "log"
         unclear = layout.scale == "unknown" and normalise(header) != "effect"
@@ -200,7 +200,7 @@ def _build(data: Intake, layout: Layout) -> Studies:
                 f'--column "effect={header}". If they are ratios, give their limits instead of a '
                 "standard error."
             )
-    build = getattr(effects, f"from_{layout.kind}")
+    build = getattr(formulas, f"from_{layout.kind}")
     return build(data, measure)
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pvfmeta._errors import InputError, unknown_name
-from pvfmeta.core.effects import COUNT_MEASURES, MEAN_MEASURES
+from pvfmeta.effects.formulas import COUNT_MEASURES, MEAN_MEASURES
 from pvfmeta.readers.aliases import Meaning, Scale, confidence_level, meaning_of
 from pvfmeta.readers.table import Table, find_header, normalise
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pvfmeta._errors import InputError
-from pvfmeta.core.studies import Studies
+from pvfmeta.contracts.studies import Studies
 from pvfmeta.numerics import Array
 from pvfmeta.readers import cells
 from pvfmeta.readers.table import find_header, text_of

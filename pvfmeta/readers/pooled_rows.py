@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pvfmeta.core.intake import Intake
+from pvfmeta.effects.intake import Intake
 from pvfmeta.numerics import Array
 
 _POOLED = re.compile(

@@ -11,7 +11,7 @@ import pluggy
 
 from pvfmeta import hookspecs
 from pvfmeta._errors import PluginError, unknown_name
-from pvfmeta.core.contracts import Adjuster, Combiner, Comparator, Part, Provider
+from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator, Part, Provider
 
 KINDS: dict[str, type[Part]] = {
     "combiner": Combiner,

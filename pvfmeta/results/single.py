@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pvfmeta._errors import FitError, InputError
-from pvfmeta.core.intake import as_floats
+from pvfmeta.effects.intake import as_floats
 from pvfmeta.engine import sensitivity
 from pvfmeta.engine.fit import Fit, Homogeneity, tau2_interval
 from pvfmeta.engine.pipeline import check_alpha

@@ -10,8 +10,8 @@ from typing import Any, Self
 
 from pvfmeta._errors import InputError, unknown_name
 from pvfmeta._files import PathLike
-from pvfmeta.core.contracts import Adjuster, Combiner, Comparator
-from pvfmeta.core.intake import MAX_STUDIES
+from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator
+from pvfmeta.effects.intake import MAX_STUDIES
 from pvfmeta.engine.pipeline import ALTERNATIVES, PAPER_COMBINERS, resolve_all
 from pvfmeta.simulation._data import DISTRIBUTIONS, Draw, distribution_name
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from pvfmeta import registry
 from pvfmeta._errors import PvfmetaError
-from pvfmeta.core.curve import BATCH
-from pvfmeta.core.studies import Studies
+from pvfmeta.contracts.studies import Studies
 from pvfmeta.engine.many import BatchFitter, Table
 from pvfmeta.engine.pipeline import Pipeline, Settings, resolve_all
+from pvfmeta.inference.curve import BATCH
 from pvfmeta.numerics import Array
 from pvfmeta.registry.parts import Entry
 from pvfmeta.simulation._data import Scenario, distribution_name, standard_median

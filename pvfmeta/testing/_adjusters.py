@@ -5,7 +5,7 @@ import contextlib
 import numpy as np
 
 from pvfmeta._errors import FitError
-from pvfmeta.core.studies import Studies
+from pvfmeta.contracts.studies import Studies
 from pvfmeta.engine.guards import estimate_heterogeneity
 from pvfmeta.numerics import Array
 from pvfmeta.registry.parts import Entry

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pvfmeta.core.pvalues import PValues
+from pvfmeta.contracts.pvalues import PValues
 from pvfmeta.engine import guards
 from pvfmeta.numerics import Array
 from pvfmeta.registry.parts import Entry

@@ -3,11 +3,11 @@
 import numpy as np
 
 from pvfmeta._errors import InputError
-from pvfmeta.core import effects
-from pvfmeta.core.heterogeneity import Heterogeneity
-from pvfmeta.core.intake import Intake
-from pvfmeta.core.pvalues import PValues
-from pvfmeta.core.studies import Studies
+from pvfmeta.contracts.heterogeneity import Heterogeneity
+from pvfmeta.contracts.pvalues import PValues
+from pvfmeta.contracts.studies import Studies
+from pvfmeta.effects import formulas
+from pvfmeta.effects.intake import Intake
 from pvfmeta.engine import guards
 from pvfmeta.numerics import Array
 from pvfmeta.registry.parts import Entry
@@ -21,10 +21,10 @@ _MEANS = ([5.1, 6, 4.4, 5, 4], [1.2, 2, 0.9, 1, 1], [40] * 5), ([4.6] * 5, [1.1]
 
 def _studies(entry: Entry) -> Studies:
     """The first kind of data that the provider accepts."""
-    counts = dict(zip(effects.COUNT_ROLES, (*_COUNTS[0], *_COUNTS[1]), strict=True))
-    means = dict(zip(effects.MEAN_ROLES, (*_MEANS[0], *_MEANS[1]), strict=True))
-    candidates = [effects.from_counts(Intake(counts), code) for code in effects.COUNT_MEASURES]
-    candidates += [effects.from_means(Intake(means), code) for code in effects.MEAN_MEASURES]
+    counts = dict(zip(formulas.COUNT_ROLES, (*_COUNTS[0], *_COUNTS[1]), strict=True))
+    means = dict(zip(formulas.MEAN_ROLES, (*_MEANS[0], *_MEANS[1]), strict=True))
+    candidates = [effects.from_counts(Intake(counts), code) for code in formulas.COUNT_MEASURES]
+    candidates += [effects.from_means(Intake(means), code) for code in formulas.MEAN_MEASURES]
     for studies in candidates:
         try:
             entry.part.bind(studies, Heterogeneity())
@@ -32,7 +32,7 @@ def _studies(entry: Entry) -> Studies:
             continue
         return studies
     correlations = {"r": [0.1, 0.3, -0.2, 0.5, 0.2], "n": [30, 50, 40, 25, 90]}
-    return effects.from_correlations(Intake(correlations), None)
+    return formulas.from_correlations(Intake(correlations), None)
 
 
 def _pvalues(

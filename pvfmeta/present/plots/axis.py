@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from pvfmeta.core.measures import Measure
+from pvfmeta.effects.measures import Measure
 from pvfmeta.numerics import Array
 from pvfmeta.present.numbers import capitalised
 from pvfmeta.present.plots.style import DARK_GREY, FONT_SIZE

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from pvfmeta.core.measures import MEASURES
+from pvfmeta.effects.measures import MEASURES
 from pvfmeta.engine.fit import Analysis, Fit
 from pvfmeta.numerics import Array
 from pvfmeta.present.numbers import percent

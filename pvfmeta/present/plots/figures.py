@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pvfmeta.core.measures import MEASURES
+from pvfmeta.effects.measures import MEASURES
 from pvfmeta.engine.fit import Analysis, Homogeneity
 from pvfmeta.engine.sensitivity import Steps
 from pvfmeta.numerics import Array

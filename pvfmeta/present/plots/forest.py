@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.transforms import offset_copy
 
-from pvfmeta.core.measures import Measure
+from pvfmeta.effects.measures import Measure
 from pvfmeta.numerics import Array
 from pvfmeta.present.escaping import display_width
 from pvfmeta.present.plots import style

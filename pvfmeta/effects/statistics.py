@@ -34,7 +34,7 @@ def data_skewness(effect: Array, variance: Array) -> Array:
     return (weights * scores * scores * scores).sum(axis=-1)
 
 
-class Profile(NamedTuple):
+class QProfile(NamedTuple):
     """Data sets in rows, in units of each one's most precise study.
 
     Functions of tau2 are smooth on a scale of 1 in u = log(1 + tau2 / unit), for any data.
@@ -45,15 +45,15 @@ class Profile(NamedTuple):
     unit: Array  # the smallest variance
 
     @classmethod
-    def of(cls, effect: Array, variance: Array) -> "Profile":
+    def of(cls, effect: Array, variance: Array) -> "QProfile":
         k = effect.shape[-1]
         effect, variance = effect.reshape(-1, k), variance.reshape(-1, k)
         unit = variance.min(axis=-1, keepdims=True)
         anchor = np.where(variance == unit, effect, -np.inf).max(axis=-1, keepdims=True)
         return cls((effect - anchor) / np.sqrt(unit), variance / unit - 1, unit[:, 0])
 
-    def take(self, rows: Array) -> "Profile":
-        return Profile(take_rows(self.effect, rows), take_rows(self.excess, rows), self.unit[rows])
+    def take(self, rows: Array) -> "QProfile":
+        return QProfile(take_rows(self.effect, rows), take_rows(self.excess, rows), self.unit[rows])
 
     def tau2(self, u: Array) -> Array:
         return self.unit * np.expm1(u)
@@ -101,6 +101,6 @@ class Profile(NamedTuple):
 @np.errstate(all="ignore")
 def tau2_quantile(effect: Array, variance: Array, probability: float) -> Array:
     """A quantile of tau2's confidence distribution, P(tau2 <= t) = P(chi2 >= Q(t))."""
-    profile = Profile.of(effect, variance)
+    profile = QProfile.of(effect, variance)
     u = profile.where_q_is(special.chdtri(effect.shape[-1] - 1, probability))
     return profile.tau2(u).reshape(effect.shape[:-1])

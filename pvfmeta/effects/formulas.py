@@ -4,9 +4,9 @@ import numpy as np
 from scipy import special
 
 from pvfmeta._errors import InputError
-from pvfmeta.core.intake import Intake
-from pvfmeta.core.measures import MEASURES, measure_code
-from pvfmeta.core.studies import Studies
+from pvfmeta.contracts.studies import Studies
+from pvfmeta.effects.intake import Intake
+from pvfmeta.effects.measures import MEASURES, measure_code
 from pvfmeta.numerics import Array
 
 COUNT_ROLES = ("events1", "total1", "events2", "total2")

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from pvfmeta.core.area import side_areas
-from pvfmeta.core.curve import Accuracy, Curve, Landmarks
-from pvfmeta.core.pvalues import PValues
-from pvfmeta.core.quantiles import find_quantiles
+from pvfmeta.contracts.pvalues import PValues
+from pvfmeta.inference.area import side_areas
+from pvfmeta.inference.curve import Accuracy, Curve, Landmarks
+from pvfmeta.inference.quantiles import find_quantiles
 from pvfmeta.numerics import Array
 
 RESULT_COLUMNS = (

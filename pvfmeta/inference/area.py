@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from pvfmeta._errors import FitError
-from pvfmeta.core.curve import Accuracy, Curve, Landmarks
+from pvfmeta.inference.curve import Accuracy, Curve, Landmarks
 from pvfmeta.numerics import Array
 from pvfmeta.numerics.quadrature import integrate
 

@@ -6,9 +6,9 @@ from typing import Any, Protocol
 
 import pluggy
 
-from pvfmeta.core.heterogeneity import Heterogeneity
-from pvfmeta.core.pvalues import PValues
-from pvfmeta.core.studies import Studies
+from pvfmeta.contracts.heterogeneity import Heterogeneity
+from pvfmeta.contracts.pvalues import PValues
+from pvfmeta.contracts.studies import Studies
 from pvfmeta.numerics import Array
 
 hookimpl = pluggy.HookimplMarker("pvfmeta")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pvfmeta._errors import InputError, unknown_name
-from pvfmeta.core.studies import Studies
+from pvfmeta.contracts.studies import Studies
 from pvfmeta.numerics import Array
 
 MAX_STUDIES = 100_000

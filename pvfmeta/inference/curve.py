@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pvfmeta._errors import PluginError, PvfmetaError
-from pvfmeta.core.pvalues import PValues
+from pvfmeta.contracts.pvalues import PValues
 from pvfmeta.numerics import Array
 
 

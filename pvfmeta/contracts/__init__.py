@@ -1,0 +1,1 @@
+"""Private. All that a plugin author touches: the kinds of part, and what they take and return."""

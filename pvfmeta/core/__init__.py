@@ -1,1 +1,0 @@
-"""Private, except for what ``pvfmeta`` exports. Contracts, studies and confidence distributions."""

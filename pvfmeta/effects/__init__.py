@@ -1,0 +1,1 @@
+"""Private. From counts, means and intervals to effects, their variances and their scatter."""
