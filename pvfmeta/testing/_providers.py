@@ -23,8 +23,8 @@ def _studies(entry: Entry) -> Studies:
     """The first kind of data that the provider accepts."""
     counts = dict(zip(formulas.COUNT_ROLES, (*_COUNTS[0], *_COUNTS[1]), strict=True))
     means = dict(zip(formulas.MEAN_ROLES, (*_MEANS[0], *_MEANS[1]), strict=True))
-    candidates = [effects.from_counts(Intake(counts), code) for code in formulas.COUNT_MEASURES]
-    candidates += [effects.from_means(Intake(means), code) for code in formulas.MEAN_MEASURES]
+    candidates = [formulas.from_counts(Intake(counts), code) for code in formulas.COUNT_MEASURES]
+    candidates += [formulas.from_means(Intake(means), code) for code in formulas.MEAN_MEASURES]
     for studies in candidates:
         try:
             entry.part.bind(studies, Heterogeneity())
