@@ -1,6 +1,9 @@
 """Writing files so that a failure leaves nothing half-written."""
 
+import contextlib
 import os
+import stat
+import sys
 import uuid
 from collections.abc import Iterable
 from pathlib import Path
@@ -12,7 +15,7 @@ PARTIAL_SUFFIX = ".partial"
 
 
 def check_writable(path: PathLike, *, inputs: Iterable[PathLike] = ()) -> Path:
-    """Refuse a path that cannot be written, or that is one of the inputs."""
+    """Refuse a path that cannot be written, or that is an input. "-" is standard input."""
     target = Path(path)
     try:
         if target.is_dir():
@@ -20,7 +23,7 @@ def check_writable(path: PathLike, *, inputs: Iterable[PathLike] = ()) -> Path:
         if not target.parent.is_dir():
             raise InputError(f"Cannot write {target}: create the folder {target.parent} first.")
         if target.exists():
-            if any(Path(source).exists() and target.samefile(source) for source in inputs):
+            if any(_is_same_file(target, source) for source in inputs):
                 raise InputError(f"Cannot write {target}: it is the input file. Use another name.")
             if not target.is_file() or not os.access(target, os.W_OK):
                 raise InputError(f"Cannot write {target}: it is not a writable file. Use another.")
@@ -39,6 +42,7 @@ def write_atomically(path: PathLike, content: bytes) -> None:
     partial = _partial(target)
     try:
         with partial.open("wb") as stream:
+            _inherit_permissions(target, partial)
             stream.write(content)
             stream.flush()
             os.fsync(stream.fileno())
@@ -47,6 +51,24 @@ def write_atomically(path: PathLike, content: bytes) -> None:
         raise _unwritable(Path(path), error) from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _is_same_file(target: Path, source: PathLike) -> bool:
+    try:
+        other = os.fstat(sys.stdin.fileno()) if str(source) == "-" else Path(source).stat()
+    except (OSError, ValueError, AttributeError):
+        return False
+    return os.path.samestat(target.stat(), other)
+
+
+def _inherit_permissions(target: Path, partial: Path) -> None:
+    """Before anything is written, so that a private file's successor is never open to others."""
+    if target.exists():
+        old = target.stat()
+        # Only some users and systems may give a file away.
+        with contextlib.suppress(OSError, AttributeError):
+            os.chown(partial, old.st_uid, old.st_gid)
+        partial.chmod(stat.S_IMODE(old.st_mode))
 
 
 def _partial(target: Path) -> Path:

@@ -6,16 +6,19 @@ from typing import Any, Self
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pvfmeta import readers, registry
+from pvfmeta import registry
 from pvfmeta._files import PathLike
 from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator, Provider
-from pvfmeta.contracts.studies import Studies
 from pvfmeta.effects import formulas
+from pvfmeta.effects.dataset import Dataset
 from pvfmeta.effects.intake import Intake
 from pvfmeta.engine.fit import Analysis
 from pvfmeta.engine.pipeline import PAPER_COMBINERS, Settings, resolve_all
 from pvfmeta.numerics import Array
+from pvfmeta.readers import analyses
 from pvfmeta.readers.fitted import read_statsmodels
+from pvfmeta.readers.opening import open_table
+from pvfmeta.readers.request import Request
 from pvfmeta.results.comparison import Comparison
 from pvfmeta.results.single import MetaResults
 
@@ -38,7 +41,7 @@ class MetaAnalysis:
         The studies' names, which may repeat. By default, the index of a Series.
     missing : {"raise", "drop"}, default "raise"
         Whether a NaN is an error, or leaves its study out with a note.
-    measure : {"OR", "RR", "HR", "IRR", "RD", "MD", "SMD", "ZCOR"}, optional
+    measure : {"OR", "RR", "HR", "IRR", "RD", "MD", "SMD", "ZCOR", "PLO", "RATIO"}, optional
         What the effects measure, so that tables and plots can show the natural scale.
     """
 
@@ -53,12 +56,12 @@ class MetaAnalysis:
         measure: str | None = None,
     ) -> None:
         columns = {"effect": effect, **formulas.spread_argument(se, variance)}
-        self._studies = formulas.from_effects(Intake(columns, labels, missing), measure)
+        self._dataset = formulas.from_effects(Intake(columns, labels, missing), measure)
 
     @classmethod
-    def _of(cls, studies: Studies) -> Self:
+    def _of(cls, dataset: Dataset) -> Self:
         model = cls.__new__(cls)
-        model._studies = studies
+        model._dataset = dataset
         return model
 
     @classmethod
@@ -117,6 +120,50 @@ class MetaAnalysis:
         """
         columns = dict(zip(formulas.MEAN_ROLES, (mean1, sd1, n1, mean2, sd2, n2), strict=True))
         return cls._of(formulas.from_means(Intake(columns, labels, missing), measure))
+
+    @classmethod
+    def from_proportions(
+        cls, events: ArrayLike, total: ArrayLike, *, labels: Labels = None, missing: str = "raise"
+    ) -> Self:
+        """Pool single proportions as logits, with the measure "PLO".
+
+        A study with no events, or only events, gets 0.5 added to both of its counts.
+
+        Parameters
+        ----------
+        events, total : array_like
+            The events and the participants of each study.
+        labels, missing
+            As in `MetaAnalysis`.
+        """
+        data = Intake({"events": events, "total": total}, labels, missing)
+        return cls._of(formulas.from_proportions(data, None))
+
+    @classmethod
+    def from_rates(
+        cls,
+        events1: ArrayLike,
+        time1: ArrayLike,
+        events2: ArrayLike,
+        time2: ArrayLike,
+        *,
+        labels: Labels = None,
+        missing: str = "raise",
+    ) -> Self:
+        """Compare the incidence rate in arm 1 with that in arm 2, with the measure "IRR".
+
+        A study with no events in one arm gets 0.5 added to both counts. One with none in either
+        is left out.
+
+        Parameters
+        ----------
+        events1, time1, events2, time2 : array_like
+            The events and the time at risk in each arm.
+        labels, missing
+            As in `MetaAnalysis`.
+        """
+        columns = dict(zip(formulas.RATE_ROLES, (events1, time1, events2, time2), strict=True))
+        return cls._of(formulas.from_rates(Intake(columns, labels, missing), None))
 
     @classmethod
     def from_intervals(
@@ -179,12 +226,14 @@ class MetaAnalysis:
             The keys of a dict give the labels.
         param : str or int, optional
             The coefficient to pool. It is needed if there are several besides the intercept.
+            One that is not identified is an error, and a model that did not converge earns a
+            warning and a note.
         labels, missing, measure
             As in `MetaAnalysis`.
         """
-        columns, names = read_statsmodels(results, param)
+        columns, names, notes = read_statsmodels(results, param)
         data = Intake(columns, names if labels is None else labels, missing)
-        return cls._of(formulas.from_effects(data, measure))
+        return cls._of(formulas.from_effects(data, measure).with_notes(after=notes))
 
     @classmethod
     def from_frame(
@@ -194,6 +243,8 @@ class MetaAnalysis:
         measure: str | None = None,
         columns: Mapping[str, Any] | None = None,
         where: Mapping[str, Any] | None = None,
+        exclude: Mapping[str, Any] | None = None,
+        reverse: Mapping[str, Any] | None = None,
         analysis: str | None = None,
         labels: Labels = None,
         missing: str = "raise",
@@ -204,11 +255,14 @@ class MetaAnalysis:
         ----------
         frame : DataFrame
             One study in each row. ``frame.attrs["measure"]`` is the default for ``measure``.
-        measure, columns, where, analysis, labels, missing
+        measure, columns, where, exclude, reverse, analysis, labels, missing
             As in `from_file`, except that a missing value is an error by default.
         """
-        request = readers.Request(measure, columns or {}, where or {}, analysis, labels, missing)
-        return cls._of(readers.read_frame(frame, request))
+        rows = {"where": where, "exclude": exclude, "reverse": reverse, "analysis": analysis}
+        request = Request.of(
+            measure=measure, columns=columns, labels=labels, missing=missing, **rows
+        )
+        return cls._of(analyses.read_frame(frame, request))
 
     @classmethod
     def from_file(
@@ -218,9 +272,12 @@ class MetaAnalysis:
         measure: str | None = None,
         columns: Mapping[str, Any] | None = None,
         where: Mapping[str, Any] | None = None,
+        exclude: Mapping[str, Any] | None = None,
+        reverse: Mapping[str, Any] | None = None,
         analysis: str | None = None,
         sheet: str | None = None,
         encoding: str | None = None,
+        header: bool = True,
         labels: Labels = None,
         missing: str = "drop",
     ) -> Self:
@@ -231,61 +288,72 @@ class MetaAnalysis:
         Parameters
         ----------
         path : path-like
-            A CSV, TSV, xlsx, xls or ods file, or "-" for standard input.
+            A CSV, TSV, xlsx, xls, ods or zip file, or "-" for standard input.
         measure : str, optional
             As in `MetaAnalysis`. It is needed where the headers do not tell the scale.
         columns : mapping, optional
-            Headers by role, such as ``{"effect": "logHR", "se": "error"}``.
+            Headers by role, such as ``{"effect": "logHR", "se": "error"}``. "#3" is the third
+            column.
         where : mapping, optional
             Use only the rows that have these values, such as ``{"outcome": "Sleep"}``.
+        exclude : mapping, optional
+            Leave out the rows that have these values.
+        reverse : mapping, optional
+            Change the sign of the effect in the rows that have these values.
         analysis : str, optional
             The analysis of a Cochrane export, such as "1.2".
         sheet : str, optional
             The sheet of a workbook, if several hold studies.
         encoding : str, optional
             The encoding of a text file, if it is not recognised correctly.
+        header : bool, default True
+            Whether the table has a header row. Without one, name ``columns`` by position.
         labels : sequence, optional
             Names to use instead of the table's, one for each row of studies.
         missing : {"drop", "raise"}, default "drop"
             Whether a missing value leaves its row out with a note, or is an error.
         """
-        request = readers.Request(measure, columns or {}, where or {}, analysis, labels, missing)
-        return cls._of(readers.read_file(path, request, sheet=sheet, encoding=encoding))
+        rows = {"where": where, "exclude": exclude, "reverse": reverse, "analysis": analysis}
+        file = {"sheet": sheet, "encoding": encoding, "header": header}
+        request = Request.of(
+            measure=measure, columns=columns, labels=labels, missing=missing, **rows, **file
+        )
+        return cls._of(analyses.read_one(open_table(path, request), request))
 
     @property
     def effect(self) -> Array:
         """The effects of the studies that are used, on the analysis scale."""
-        return self._studies.effect
+        return self._dataset.studies.effect
 
     @property
     def se(self) -> Array:
         """Their standard errors."""
-        return self._studies.se
+        return self._dataset.studies.se
 
     @property
     def variance(self) -> Array:
         """Their variances."""
-        return self._studies.variance
+        return self._dataset.studies.variance
 
     @property
     def labels(self) -> Sequence[str]:
         """Their names."""
-        return list(self._studies.labels)
+        return list(self._dataset.studies.labels)
 
     @property
     def measure(self) -> str | None:
         """The effect measure, such as "OR", if it is known."""
-        return self._studies.measure
+        return self._dataset.studies.measure
 
     @property
     def nobs(self) -> int:
         """The number of studies that are used."""
-        return self._studies.k
+        return self._dataset.studies.k
 
     @property
     def notes(self) -> tuple[str, ...]:
         """How the data were read, and which studies were corrected or left out."""
-        return self._studies._notes
+        return self._dataset.notes
 
     def fit(
         self,
@@ -319,7 +387,7 @@ class MetaAnalysis:
         """
         settings = Settings.of(heterogeneity, provider, alternative)
         methods = [registry.resolve("method", method)]
-        return MetaResults(self, Analysis.run(self._studies, settings, methods))
+        return MetaResults(self, Analysis.run(self._dataset, settings, methods))
 
     def compare(
         self,
@@ -344,7 +412,17 @@ class MetaAnalysis:
         """
         settings = Settings.of(heterogeneity, provider, alternative)
         chosen = resolve_all("method", _DEFAULT_METHODS if methods is None else methods)
-        return Comparison(self, Analysis.run(self._studies, settings, chosen))
+        return Comparison(self, Analysis.run(self._dataset, settings, chosen))
 
     def __repr__(self) -> str:
         return f"<MetaAnalysis of {self.nobs} studies, measure {self.measure}>"
+
+
+def model_of(dataset: Dataset) -> MetaAnalysis:
+    """For the package itself: the model of a data set that has been read."""
+    return MetaAnalysis._of(dataset)
+
+
+def dataset_of(model: MetaAnalysis) -> Dataset:
+    """For the package itself: what a model holds."""
+    return model._dataset

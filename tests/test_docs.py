@@ -17,7 +17,7 @@ from references import ROOT
 import pvfmeta as pm
 from pvfmeta import hookspecs
 from pvfmeta.cli import main
-from pvfmeta.readers.aliases import meaning_of
+from pvfmeta.readers.typed.headers import meaning_of
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("plugins/*/README.md")])
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)

@@ -1,5 +1,8 @@
-"""Private. The ``pvfmeta`` command. Heavy imports wait until a command runs."""
+"""Private. The ``pvfmeta`` command: flags in, calls out. Heavy imports wait until a command runs."""
 
+import contextlib
+import errno
+import os
 import sys
 import warnings
 from typing import Any
@@ -16,11 +19,28 @@ from pvfmeta.cli.simulate import simulate
 class _Program(click.Group):
     """Shows a warning as one line, and a user's mistake without a traceback."""
 
-    def invoke(self, ctx: click.Context) -> Any:
+    def main(self, *arguments: Any, **options: Any) -> Any:
         for stream in sys.stdout, sys.stderr:
             # A label that the terminal cannot encode must not cost the whole result.
             if hasattr(stream, "reconfigure"):
-                stream.reconfigure(errors="backslashreplace")
+                encoding = None if stream.isatty() else "utf-8"
+                stream.reconfigure(encoding=encoding, errors="backslashreplace")
+        try:
+            return super().main(*arguments, **options)
+        except OSError as error:
+            full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+            remedy = "Free some space, or write elsewhere." if full else "Check the path."
+            with contextlib.suppress(OSError):
+                what = error.filename or "the output"
+                click.echo(
+                    f"Error: Cannot use {what}: {error.strerror or error}. {remedy}", err=True
+                )
+            # Python would try to flush the same output again as it exits.
+            with contextlib.suppress(OSError, ValueError):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(2)
+
+    def invoke(self, ctx: click.Context) -> Any:
         shown = set()
 
         def show(message: object, *_: Any, **__: Any) -> None:

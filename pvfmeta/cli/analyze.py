@@ -1,9 +1,7 @@
 """``pvfmeta analyze``."""
 
 import json
-import shlex
 import sys
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,65 +9,23 @@ import click
 
 import pvfmeta as pm
 from pvfmeta._files import check_writable, write_atomically
+from pvfmeta.cli import options
 
 if TYPE_CHECKING:
     from pvfmeta.engine.fit import Analysis
     from pvfmeta.engine.sensitivity import Steps
 
 
-class _Recorded(click.Command):
-    """Keeps the arguments as they were typed, for the report."""
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        ctx.meta["command"] = shlex.join(["pvfmeta", "analyze", *args])
-        return super().parse_args(ctx, args)
-
-
-@click.command(cls=_Recorded)
+@click.command(cls=options.Command)
 @click.argument("file", required=False)
 @click.option(
     "--example",
     metavar="NAME",
     help="Use corticosteroids, nielweise2007, normand1999 or raudenbush1985.",
 )
-@click.option(
-    "--method",
-    "methods",
-    metavar="NAME",
-    multiple=True,
-    help="Repeat for several. Default: the paper's five combiners and three classical methods.",
-)
-@click.option(
-    "--heterogeneity",
-    metavar="NAME",
-    default="reml",
-    help="reml (default), dl, pm, multiplicative, none or marginal.",
-)
-@click.option(
-    "--provider",
-    metavar="NAME",
-    default="normal",
-    help="normal (default), or midp for odds ratios from counts.",
-)
-@click.option(
-    "--alternative",
-    type=click.Choice(["greater", "less"]),
-    default="greater",
-    help="The side of the one-sided p-values. Default: greater.",
-)
-@click.option("--alpha", type=float, default=0.05, help="The default, 0.05, gives 95% intervals.")
-@click.option("--measure", metavar="M", help="OR, RR, RD, HR, IRR, MD, SMD or ZCOR.")
-@click.option(
-    "--column",
-    "columns",
-    metavar="ROLE=HEADER",
-    multiple=True,
-    help="Say which column has a role, such as se=Error.",
-)
-@click.option("--where", metavar="HEADER=VALUE", multiple=True, help="Use only these rows.")
+@options.METHODS
+@options.READING
 @click.option("--analysis", metavar="1.2", help="The analysis of a Cochrane export.")
-@click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
-@click.option("--encoding", metavar="NAME", help="The encoding of a text file, such as cp1250.")
 @click.option("--leave-one-out", is_flag=True, help="Refit the first method without each study.")
 @click.option(
     "--cumulative",
@@ -153,43 +109,20 @@ def _check_outputs(file: str | None, plot: str | None, report: str | None) -> No
 
 
 def _read(
-    file: str | None,
-    example: str | None,
-    columns: Sequence[str],
-    where: Sequence[str],
-    measure: str | None,
-    analysis: str | None,
-    **of_file: Any,
+    file: str | None, example: str | None, analysis: str | None, **given: Any
 ) -> "pm.MetaAnalysis":
-    roles = _pairs("--column", "ROLE=HEADER", columns)
-    for role, headers in roles.items():
-        if len(set(headers)) > 1:
-            raise pm.InputError(f"--column names {role} twice. Give each role one column.")
-    options: dict[str, Any] = {
-        "columns": {role.lower(): headers[0] for role, headers in roles.items()},
-        "where": _pairs("--where", "HEADER=VALUE", where),
-        "analysis": analysis,
-    }
+    reading = options.take_reading(given)
     if file is not None and example is None:
-        return pm.MetaAnalysis.from_file(file, measure=measure, **options, **of_file)
+        return pm.MetaAnalysis.from_file(file, analysis=analysis, **reading)
     if file is not None or example is None:
         raise pm.InputError(
             "Give either a FILE or --example NAME, such as --example corticosteroids."
         )
-    if any(of_file.values()):
-        raise pm.InputError("--sheet and --encoding are for files. Drop them with --example.")
-    frame = pm.datasets.load(example)
-    return pm.MetaAnalysis.from_frame(frame, measure=measure, **options)
-
-
-def _pairs(flag: str, form: str, items: Sequence[str]) -> dict[str, list[str]]:
-    pairs: dict[str, list[str]] = {}
-    for item in items:
-        key, equals, value = item.partition("=")
-        if not (key and equals):
-            raise pm.InputError(f"{flag} takes {form}, not {item!r}.")
-        pairs.setdefault(key.strip(), []).append(value)
-    return pairs
+    if reading.keys() & {"sheet", "encoding", "header"}:
+        raise pm.InputError(
+            "--sheet, --encoding and --no-header are for files. Drop them with --example."
+        )
+    return pm.MetaAnalysis.from_frame(pm.datasets.load(example), analysis=analysis, **reading)
 
 
 def _formatted(output_format: str, analysis: "Analysis", alpha: float, steps: "list[Steps]") -> str:

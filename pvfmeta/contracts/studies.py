@@ -1,9 +1,8 @@
 """The studies of one analysis, or of a batch of analyses."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from pvfmeta.numerics import Array, take_rows
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Studies:
-    """The data that a provider is given. Studies lie along the last axis.
+    """The data that a part is given. Studies lie along the last axis.
 
     Attributes
     ----------
@@ -23,7 +22,8 @@ class Studies:
     measure : str or None
         Such as "OR".
     data : mapping of str to ndarray
-        What the effects were computed from, by role: ``events1``, ``total1`` and so on.
+        What the effects were computed from, by role: ``events1``, ``total1`` and so on. Each has
+        the shape of ``effect``.
     """
 
     effect: Array
@@ -31,11 +31,6 @@ class Studies:
     labels: tuple[str, ...] = ()
     measure: str | None = None
     data: Mapping[str, Array] = field(default_factory=dict)
-    _notes: tuple[str, ...] = ()
-    _kept: Array | None = None  # each study's position in the input
-    _input_size: int = 0
-    _columns: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # the whole input table
-    _source: str | None = None  # the file
 
     def __post_init__(self) -> None:
         for values in (self.effect, self.variance, *self.data.values()):
@@ -52,20 +47,18 @@ class Studies:
         """The number of studies in a data set."""
         return self.effect.shape[-1]
 
-    def _rows(self, rows: Array) -> "Studies":
-        """Some data sets of a batch. A single data set broadcasts against any rows."""
-        if self.effect.ndim == 1:
-            return self
-        return Studies(take_rows(self.effect, rows), take_rows(self.variance, rows))
 
-    def _subset(self, chosen: Array) -> "Studies":
-        """Some studies of a single data set."""
-        return replace(
-            self,
-            effect=self.effect[chosen],
-            variance=self.variance[chosen],
-            labels=tuple(self.labels[i] for i in chosen),
-            data={role: values[chosen] for role, values in self.data.items()},
-            _kept=None if self._kept is None else self._kept[chosen],
-            _notes=(),
-        )
+def take_data_sets(studies: Studies, rows: Array) -> Studies:
+    """Some data sets of a batch. A single data set broadcasts against any rows."""
+    if studies.effect.ndim == 1:
+        return studies
+    data = {role: take_rows(values, rows) for role, values in studies.data.items()}
+    effect, variance = take_rows(studies.effect, rows), take_rows(studies.variance, rows)
+    return Studies(effect, variance, (), studies.measure, data)
+
+
+def take_studies(studies: Studies, chosen: Array) -> Studies:
+    """Some studies of a single data set."""
+    labels = tuple(studies.labels[i] for i in chosen)
+    data = {role: values[chosen] for role, values in studies.data.items()}
+    return Studies(studies.effect[chosen], studies.variance[chosen], labels, studies.measure, data)

@@ -8,11 +8,25 @@ import pandas as pd
 
 from pvfmeta._errors import InputError, unknown_name
 from pvfmeta.contracts.studies import Studies
+from pvfmeta.effects.dataset import Dataset
 from pvfmeta.numerics import Array
 
 MAX_STUDIES = 100_000
 # Within this range, no square or ratio of the data overflows.
 SMALLEST_SE, LARGEST_VALUE = 1e-50, 1e50
+
+
+class NothingLeftError(InputError):
+    """Every study was left out."""
+
+    reasons: Sequence[str] = ()
+
+
+def nothing_left(reasons: Sequence[str]) -> NothingLeftError:
+    """Build the error from the notes that say why."""
+    error = NothingLeftError(f"No study is left to analyse. {' '.join(reasons)}")
+    error.reasons = reasons
+    return error
 
 
 def as_floats(name: str, values: Any) -> Array:
@@ -31,10 +45,10 @@ def as_floats(name: str, values: Any) -> Array:
 
 
 class Intake:
-    """Equally long columns on their way to becoming `Studies`.
+    """Equally long columns on their way to becoming a `Dataset`.
 
     ``places`` says where each study stands in a file, and ``headers`` what each column is
-    called there. Both are for messages.
+    called there. Both are for messages. ``only`` marks the rows to take, if not all.
     """
 
     def __init__(
@@ -45,6 +59,7 @@ class Intake:
         *,
         places: Sequence[str] = (),
         headers: Mapping[str, str] | None = None,
+        only: Array | None = None,
     ) -> None:
         if missing not in ("raise", "drop"):
             raise unknown_name("value of missing", missing, ("raise", "drop"))
@@ -54,6 +69,8 @@ class Intake:
         self.places, self.headers = places, headers or {}
         self.kept = np.arange(self.size)
         self.notes: list[str] = []
+        if only is not None:
+            self._keep(only)
         for role in columns:
             if missing == "drop":
                 self.leave_out(np.isnan(self[role]), f"{self._title(role)} is missing")
@@ -81,20 +98,24 @@ class Intake:
             self.notes.append(f"{text}: {', '.join(names)}.")
 
     def leave_out(self, marked: Array, reason: str) -> None:
-        self.note(marked, f"Left out because {reason}")
-        self.kept = self.kept[~marked]
-        self.values = {role: values[~marked] for role, values in self.values.items()}
+        if marked.any():
+            self.note(marked, f"Left out because {reason}")
+            self._keep(~marked)
         if not self.kept.size:
-            raise InputError(f"No study is left to analyse. {' '.join(self.notes)}")
+            raise nothing_left(self.notes)
 
-    def finish(self, effect: Array, variance: Array, measure: str | None) -> Studies:
+    def finish(self, effect: Array, variance: Array, measure: str | None, basis: str) -> Dataset:
         data = dict(self.values)
         self.values["standard error"] = se = np.sqrt(variance)
         usable = (se > SMALLEST_SE) & (se < LARGEST_VALUE)
         self.require("standard error", usable, "it must lie between 1e-50 and 1e50")
         labels = tuple(self.labels[position] for position in self.kept)
-        notes = tuple(self.notes)
-        return Studies(effect, variance, labels, measure, data, notes, self.kept, self.size)
+        studies = Studies(effect, variance, labels, measure, data)
+        return Dataset(studies, basis, tuple(self.notes), self.kept, self.size)
+
+    def _keep(self, marked: Array) -> None:
+        self.kept = self.kept[marked]
+        self.values = {role: values[marked] for role, values in self.values.items()}
 
     def _name(self, index: int) -> str:
         position = self.kept[index]

@@ -4,8 +4,16 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+from scipy import special
 
 from pvfmeta._errors import unknown_name
+
+_LINKS = {
+    "identity": (np.positive, np.positive),
+    "log": (np.log, np.exp),
+    "fisher": (np.arctanh, np.tanh),
+    "logit": (special.logit, special.expit),
+}
 
 
 @dataclass(frozen=True)
@@ -13,7 +21,7 @@ class Measure:
     """An effect measure."""
 
     title: str
-    link: Literal["identity", "log", "fisher"] = "identity"
+    link: Literal["identity", "log", "fisher", "logit"] = "identity"
 
     @property
     def transformed(self) -> bool:
@@ -21,17 +29,22 @@ class Measure:
 
     @property
     def analysis_title(self) -> str:
-        return {"identity": self.title, "log": f"log {self.title}", "fisher": "Fisher's z"}[
-            self.link
-        ]
+        if self.link == "fisher":
+            return "Fisher's z"
+        return f"{self.link} {self.title}" if self.transformed else self.title
+
+    @property
+    def has_null(self) -> bool:
+        """Whether 0 on the analysis scale means no effect. A proportion has no such value."""
+        return self.link != "logit"
 
     @np.errstate(all="ignore")
     def to_natural(self, values: Any) -> Any:
-        return {"identity": np.positive, "log": np.exp, "fisher": np.tanh}[self.link](values)
+        return _LINKS[self.link][1](values)
 
     @np.errstate(all="ignore")
     def to_analysis(self, values: Any) -> Any:
-        return {"identity": np.positive, "log": np.log, "fisher": np.arctanh}[self.link](values)
+        return _LINKS[self.link][0](values)
 
 
 MEASURES: dict[str | None, Measure] = {
@@ -39,10 +52,12 @@ MEASURES: dict[str | None, Measure] = {
     "RR": Measure("risk ratio", "log"),
     "HR": Measure("hazard ratio", "log"),
     "IRR": Measure("rate ratio", "log"),
+    "RATIO": Measure("ratio", "log"),
     "RD": Measure("risk difference"),
     "MD": Measure("mean difference"),
     "SMD": Measure("standardised mean difference"),
     "ZCOR": Measure("correlation", "fisher"),
+    "PLO": Measure("proportion", "logit"),
     None: Measure("effect"),
 }
 

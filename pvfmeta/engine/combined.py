@@ -9,7 +9,7 @@ import numpy as np
 from pvfmeta._errors import PluginError
 from pvfmeta.contracts.heterogeneity import Heterogeneity
 from pvfmeta.contracts.pvalues import PValues, TabulatedPValues
-from pvfmeta.contracts.studies import Studies
+from pvfmeta.contracts.studies import Studies, take_data_sets
 from pvfmeta.engine import guards
 from pvfmeta.inference.curve import Curve
 from pvfmeta.numerics import CACHE_ELEMENTS, Array
@@ -38,7 +38,7 @@ class CombinedCurve(Curve):
             return self
         return replace(
             self,
-            studies=self.studies._rows(rows),
+            studies=take_data_sets(self.studies, rows),
             heterogeneity=self.heterogeneity._take(rows),
             rows=self.rows[rows],
         )

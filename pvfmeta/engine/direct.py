@@ -8,7 +8,7 @@ import numpy as np
 
 from pvfmeta._errors import PluginError
 from pvfmeta.contracts.pvalues import PValues
-from pvfmeta.contracts.studies import Studies
+from pvfmeta.contracts.studies import Studies, take_data_sets
 from pvfmeta.engine import guards
 from pvfmeta.inference.curve import Curve
 from pvfmeta.numerics import Array
@@ -30,7 +30,7 @@ class DirectCurve(Curve):
     def take(self, rows: Array) -> "DirectCurve":
         if self.rows.size == 1:
             return self
-        studies = self.studies._rows(rows)
+        studies = take_data_sets(self.studies, rows)
         return DirectCurve(self.comparator, studies, self.tau2[rows], self.rows[rows])
 
     def cdf(self, mu: Array) -> PValues:

@@ -12,6 +12,7 @@ from pvfmeta import registry
 from pvfmeta._errors import FitError
 from pvfmeta.contracts.heterogeneity import Heterogeneity
 from pvfmeta.contracts.studies import Studies
+from pvfmeta.effects.dataset import Dataset
 from pvfmeta.effects.statistics import cochran_q, data_skewness, tau2_quantile
 from pvfmeta.engine.combined import CombinedCurve
 from pvfmeta.engine.pipeline import Outcome, Pipeline, Settings
@@ -190,13 +191,14 @@ class Fit(_Uncached):
 class Analysis(_Uncached):
     """Fits of the same studies under the same settings."""
 
+    dataset: Dataset
     fits: tuple[Fit, ...]
     left_out: tuple[str, ...] = ()
 
     @classmethod
-    def run(cls, studies: Studies, settings: Settings, methods: Sequence[Entry]) -> "Analysis":
+    def run(cls, dataset: Dataset, settings: Settings, methods: Sequence[Entry]) -> "Analysis":
         """Fit each method, and leave out those that are undefined unless all are."""
-        pipeline = Pipeline(studies, settings, SINGLE)
+        pipeline = Pipeline(dataset.studies, settings, SINGLE)
         pipeline.estimate(settings.adjuster)
         fits, errors = [], {}
         for method in methods:
@@ -206,7 +208,9 @@ class Analysis(_Uncached):
                 errors[method.name] = error
         if not fits:
             raise next(iter(errors.values()))
-        return cls(tuple(fits), tuple(f"Left out {name}: {why}" for name, why in errors.items()))
+        return cls(
+            dataset, tuple(fits), tuple(f"Left out {name}: {why}" for name, why in errors.items())
+        )
 
     @property
     def studies(self) -> Studies:
@@ -226,7 +230,7 @@ class Analysis(_Uncached):
         return list({part.key: part for fit in self.fits for part in fit.parts}.values())
 
     def notes(self, alpha: float) -> list[str]:
-        notes = [*self.studies._notes, *self.left_out]
+        notes = [*self.dataset.notes, *self.left_out]
         notes += [note for fit in self.fits for note in fit.notes(alpha)]
         provider = self.settings.provider
         if provider.name != "normal":

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from pvfmeta._errors import FitError, InputError
+from pvfmeta.contracts.studies import take_studies
 from pvfmeta.engine.fit import Fit
 from pvfmeta.engine.pipeline import Pipeline
 from pvfmeta.inference.curve import SINGLE
@@ -58,7 +59,7 @@ def cumulative(fit: Fit, order: Array, alpha: float) -> Steps:
 def _refit(kind: Kind, fit: Fit, order: Array, subsets: Iterable[Array], alpha: float) -> Steps:
     steps = Steps(kind, fit, order, [], [])
     for label, subset in zip(steps.labels, subsets, strict=True):
-        pipeline = Pipeline(fit.studies._subset(subset), fit.settings, SINGLE)
+        pipeline = Pipeline(take_studies(fit.studies, subset), fit.settings, SINGLE)
         try:
             steps.rows.append(Fit.run(pipeline, fit.method).row(alpha))
         except FitError as error:

@@ -82,8 +82,8 @@ class Methods:
             yield "Correlations were analysed as Fisher's z, with variance 1/(n - 3)."
         else:
             yield f"Each study contributed its {title} and standard error."
-        if studies._input_size > studies.k:
-            yield f"Of {studies._input_size} rows, {studies.k} were analysed; see the notes."
+        if self.analysis.dataset.input_size > studies.k:
+            yield f"Of {self.analysis.dataset.input_size} rows, {studies.k} were analysed; see the notes."
 
     def _combiners(self) -> Iterator[str]:
         fits, settings = [f for f in self.analysis.fits if f.is_combiner], self.analysis.settings

@@ -49,7 +49,7 @@ def render_report(
     )
     environment.filters["one_line"] = one_line
     template = (resources.files(__package__) / "report.html.j2").read_text(encoding="utf-8")
-    source = analysis.studies._source
+    source = analysis.dataset.source
     return environment.from_string(template).render(
         source=source and Path(source).name,
         headline=prose.headline(analysis, alpha),

@@ -3,7 +3,7 @@
 import math
 import numbers
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -12,6 +12,7 @@ from pvfmeta._errors import InputError
 
 # Text is a numeral whose marks are not yet interpreted. A missing value is NaN.
 Numeral = str | float
+CellTest = Callable[[Any], bool]
 
 _MISSING = {"", "na", "n/a", "#n/a", "n.a.", "nr", "n.r.", "nan", "-", "--", "?", "."}
 _MISSING |= {"not reported", "not estimable"}
@@ -31,6 +32,15 @@ _EITHER_WAY = re.compile(r"[-+]? ?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _PERCENT = re.compile(r"\( ?[0-9.,]+ ?%? ?\)$")
 _LEVEL = re.compile(r"([0-9][0-9](?:[.,][0-9]+)?) ?%[ -]?(?:ci|confidence interval) ?[:,=]?")
 _BETWEEN_LIMITS = re.compile(r"to|[-,;~ ]")
+# A raised digit after a number may be a power, so it is a footnote only after a bracket.
+_FOOTNOTE = re.compile(
+    r"(?<=[\d)\]%]) ?[*†‡§¶#ᵃᵇᶜᵈᵉᶠ]+(?= ?[(\[]|[)\]]?$)|(?<=[)\]]) ?(?:[a-h]|[¹²³⁴⁵⁶⁷⁸⁹]+)$"
+)
+_REFERENCE = re.compile(r"(?i)([01]([.,]0*)? ?)?[(\[]?(ref|reference|referent)\.?( group)?[)\]]?")
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,30}(\.[0-9]{1,30})?")
+
+# Stands for a workbook's cell whose formula was saved without its value.
+UNCALCULATED = "=(formula without a value)"
 
 
 class CellError(InputError):
@@ -39,9 +49,37 @@ class CellError(InputError):
 
 def number(cell: Any) -> tuple[Numeral]:
     """A cell that holds one number."""
-    if isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool):
+    if isinstance(cell, str):
+        if _PLAIN_NUMBER.fullmatch(cell):
+            return (cell,)
+    elif isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool):
         return (float(cell),)
     return (_numeral(_clean(cell), "a number"),)
+
+
+def limit(cell: Any) -> tuple[Numeral]:
+    """One limit, perhaps with what is left of its interval: ``(0.52,``."""
+    return number(_clean(cell).strip("(),; ") if isinstance(cell, str) else cell)
+
+
+def percentage(cell: Any) -> tuple[Numeral]:
+    """A confidence level: ``95``, ``95%`` or ``95% CI``."""
+    return number(_clean(cell).partition("%")[0] if isinstance(cell, str) else cell)
+
+
+def before_bracket(cell: Any) -> Any:
+    """An estimate without the interval that may follow it."""
+    return re.split(r"[(\[]", cell)[0] if isinstance(cell, str) else cell
+
+
+def has_footnote(cell: Any) -> bool:
+    """Whether a mark such as * follows the numbers."""
+    return isinstance(cell, str) and bool(_FOOTNOTE.search(cell.strip()))
+
+
+def is_reference(cell: Any) -> bool:
+    """Whether the cell marks the group that others are compared with: ``1 (ref)``."""
+    return isinstance(cell, str) and bool(_REFERENCE.fullmatch(cell.strip()))
 
 
 def count(cell: Any) -> tuple[Numeral]:
@@ -122,6 +160,8 @@ class Notation:
         """The value of a numeral."""
         if not isinstance(numeral, str):
             return numeral
+        if numeral.isdigit():
+            return float(numeral)
         either = _EITHER_WAY.fullmatch(numeral)
         mark = self._settle(either[1], is_count) if either else _decimal_mark(numeral)
         for other in ".,' ":
@@ -150,9 +190,15 @@ class Notation:
 def _clean(cell: Any) -> str:
     if not isinstance(cell, str | numbers.Real | Decimal):
         raise CellError("is a date or an object, not a number. Format the column as text")
+    if cell == UNCALCULATED:
+        raise CellError(
+            "has no stored value. Open the workbook in a spreadsheet program and save it again, "
+            "so that its formulas are calculated"
+        )
     text = str(cell).translate(_PLAIN).strip().lower()
     if len(text) > _LONGEST:
         raise _not("a number")
+    text = _FOOTNOTE.sub("", text)
     return " ".join(text.split()) if "  " in text else text
 
 

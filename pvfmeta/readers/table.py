@@ -5,16 +5,18 @@ import numbers
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import pandas as pd
 
 from pvfmeta._errors import InputError, unknown_name
-from pvfmeta.readers.sheets import HeaderScore, Row, Sheet
+from pvfmeta.readers.files.grid import HeaderScore, Row, Sheet
 
 _HEADER_SEARCH_ROWS = 200
+_NUMERIC = re.compile(r"[-−+(\[]?[.,]?\d([-−–+\d.,;/±()\[\] ]|to|e-|%\))*")
 
 
 def text_of(cell: Any) -> str:
@@ -26,7 +28,12 @@ def text_of(cell: Any) -> str:
 
 def normalise(header: Any) -> str:
     """A header without its case, spacing and punctuation."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text_of(header)).casefold())
+    return _normalised(text_of(header))
+
+
+@lru_cache(maxsize=4096)
+def _normalised(text: str) -> str:
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,8 @@ class Table:
     numbers: list[Any]  # what the user calls each row
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    hidden_rows: frozenset[int] = frozenset()
+    seems_headless: bool = False  # the row taken as the header holds numbers
 
     def column(self, index: int) -> list[Any]:
         return [row[index] for row in self.rows]
@@ -49,38 +58,66 @@ class Table:
         rows, numbers = (list(itertools.compress(v, keep)) for v in (self.rows, self.numbers))
         return replace(self, rows=rows, numbers=numbers, notes=[*self.notes, *notes])
 
-    def named(self, labels: Sequence[str], marked: Sequence[bool]) -> str:
+    def take(self, positions: Sequence[int], *notes: str) -> "Table":
+        rows, numbers = ([values[i] for i in positions] for values in (self.rows, self.numbers))
+        return replace(self, rows=rows, numbers=numbers, notes=[*self.notes, *notes])
+
+    def by_header(self) -> dict[str, list[Any]]:
+        """The columns that have a header. One whose header is taken is called by its position."""
+        columns: dict[str, list[Any]] = {}
+        for index, (header, *cells) in enumerate(zip(self.headers, *self.rows, strict=True)):
+            columns[f"#{index + 1}" if not header or header in columns else header] = cells
+        return columns
+
+    def named(self, labels: Sequence[str], marked: Iterable[Any]) -> str:
         """List the marked rows for a note."""
         pairs = itertools.compress(zip(labels, self.numbers, strict=True), marked)
         return ", ".join(f"'{label}' (row {number})" for label, number in pairs)
 
 
 def find_header(headers: Sequence[str], wanted: Any) -> int:
-    """The position of the column that the user named."""
+    """The position of the column that the user named, by its header or as "#3"."""
+    text = text_of(wanted)
+    if text not in headers and re.fullmatch(r"#\d{1,6}", text):
+        if not 1 <= int(text[1:]) <= len(headers):
+            raise InputError(f"There is no column {text}. They run from #1 to #{len(headers)}.")
+        return int(text[1:]) - 1
     for form in text_of, normalise:
         found = [index for index, header in enumerate(headers) if form(header) == form(wanted)]
         if len(found) == 1:
             return found[0]
         if found:
-            raise InputError(f"{len(found)} columns are called '{wanted}'. Rename all but one.")
+            raise InputError(
+                f"{len(found)} columns are called '{wanted}'. Name one by its position: "
+                f"{' or '.join(f'#{index + 1}' for index in found)}."
+            )
     raise unknown_name("column", wanted, filter(None, headers))
 
 
-def find_table(sheet: Sheet, score: HeaderScore) -> Table:
+def find_table(sheet: Sheet, score: HeaderScore, *, header: bool = True) -> Table:
     """Take the row that looks most like a header, and the rows below it that are not empty."""
-    filled = [(n, row) for n, row in enumerate(sheet.rows, start=1) if any(map(text_of, row))]
-    if not filled:
+    numbers = [n for n, row in enumerate(sheet.rows, start=1) if _is_filled(row)]
+    if not numbers:
         raise InputError("The table is empty. It needs a header row and a row for each study.")
-    start, headers = _header([row for _, row in filled[:_HEADER_SEARCH_ROWS]], score)
-    body, width = filled[start + 1 :], len(headers)
-    notes = list(sheet.notes)
+    top = [sheet.rows[number - 1] for number in numbers[:_HEADER_SEARCH_ROWS]]
+    if header:
+        start, headers = _header(top, score)
+        # A header that is merged over two rows stands in both.
+        below = map(text_of, top[start + 1] if start + 1 < len(top) else ())
+        repeats = [own for own, text in zip(headers, below, strict=False) if own and own == text]
+        start += len(repeats) > 1 and score(repeats) > 1
+    else:
+        start, headers = -1, [f"#{index + 1}" for index in range(max(map(len, top)))]
+    numbers, above, width = numbers[start + 1 :], numbers[: max(start, 0)], len(headers)
+    rows, notes = [sheet.rows[number - 1] for number in numbers], list(sheet.notes)
+    headless = header and sum(map(looks_numeric, headers)) > 1 and score(headers) < 2
     if sheet.delimiter:
-        notes += _check_widths(body, width, sheet.delimiter)
-    numbers_above = [n for n, row in filled[:start] if sum(map(_looks_numeric, row)) > 1]
-    if numbers_above:
-        notes.append(f"Not read, being above the header: row {_ranges(numbers_above)}.")
-    rows = [row if len(row) == width else [*row, *[""] * width][:width] for _, row in body]
-    return Table(headers, rows, [number for number, _ in body], sheet.delimiter, notes)
+        notes += _check_widths(numbers, rows, width, sheet.delimiter)
+    unread = [n for n, row in zip(above, top, strict=False) if sum(map(looks_numeric, row)) > 1]
+    if unread:
+        notes.append(f"Not read, being above the header: row {ranges(unread)}.")
+    rows = [row if len(row) == width else [*row, *[""] * width][:width] for row in rows]
+    return Table(headers, rows, numbers, sheet.delimiter, notes, sheet.hidden_rows, headless)
 
 
 def table_of_frame(frame: pd.DataFrame) -> Table:
@@ -100,48 +137,63 @@ def table_of_frame(frame: pd.DataFrame) -> Table:
     return Table(headers, rows, list(index if numeric else range(len(rows))))
 
 
-def apply_where(table: Table, where: Mapping[str, Any]) -> Table:
-    """Keep the rows that have one of the wanted values in each named column."""
-    for header, values in where.items():
-        wanted = list(values) if isinstance(values, list | tuple | set) else [values]
-        texts = table.texts(find_header(table.headers, header))
-        present = {text.casefold() for text in texts}
-        for value in wanted:
-            if text_of(value).casefold() not in present:
-                known = list(dict.fromkeys(texts))[:50]
-                raise unknown_name(f"value for --where {header}:", text_of(value), known)
-        keys = {text_of(value).casefold() for value in wanted}
-        keep = [text.casefold() in keys for text in texts]
-        others = [number for number, kept in zip(table.numbers, keep, strict=True) if not kept]
-        condition = f"{header} is not {' or '.join(map(text_of, wanted))}"
-        notes = [f"Left out because {condition}: row {_ranges(others)}."] if others else []
-        table = table.select(keep, *notes)
-    return table
+def matching_rows(table: Table, flag: str, header: str, values: Any) -> tuple[list[bool], str]:
+    """Mark the rows that have one of these values in a column, and list the values for a note."""
+    wanted = [text_of(v) for v in (values if isinstance(values, list | tuple | set) else [values])]
+    texts = table.texts(find_header(table.headers, header))
+    present = {text.casefold() for text in texts}
+    for value in wanted:
+        if value.casefold() not in present:
+            known = list(dict.fromkeys(texts))[:50]
+            raise unknown_name(f"value for {flag} {header}:", value, known)
+    keys = {value.casefold() for value in wanted}
+    return [text.casefold() in keys for text in texts], " or ".join(wanted)
+
+
+def choose_rows(table: Table, where: Mapping[str, Any], exclude: Mapping[str, Any]) -> Table:
+    """Keep the rows that have a value of ``where`` in each of its columns, and none to exclude."""
+    keep, notes = [True] * len(table.rows), []
+    for conditions, wanted in (where, True), (exclude, False):
+        for header, values in conditions.items():
+            matches, listed = matching_rows(table, "--where", header, values)
+            lost = [kept and match != wanted for kept, match in zip(keep, matches, strict=True)]
+            if any(lost):
+                rows = ranges(list(itertools.compress(table.numbers, lost)))
+                notes.append(f"Left out because {header} is {'not ' * wanted}{listed}: row {rows}.")
+                keep = [kept and not gone for kept, gone in zip(keep, lost, strict=True)]
+    if notes and not any(keep):
+        raise InputError("No row meets all the conditions of --where. Drop one of them.")
+    return table.select(keep, *notes) if notes else table
+
+
+def _is_filled(row: Row) -> bool:
+    return row.count("") < len(row) and (bool(text_of(row[0])) or any(map(text_of, row)))
 
 
 def _header(rows: list[Row], score: HeaderScore) -> tuple[int, list[str]]:
     candidates = [(position, list(map(text_of, row))) for position, row in enumerate(rows)]
+    plain = len(candidates)
     for (_, upper), (position, lower) in itertools.pairwise(list(candidates)):
         # Arms named once above their columns: "Treatment" over "Events" and "Total".
         arm, joined = "", []
         for above, own in zip(itertools.chain(upper, itertools.repeat("")), lower, strict=False):
             arm = above or arm
-            joined.append(f"{arm} {own}".strip())
-        if not any(map(_looks_numeric, lower)):
+            joined.append(own if own == arm else f"{arm} {own}".strip())
+        if not any(map(looks_numeric, lower)):
             candidates.append((position, joined))
     best = max(candidates, key=lambda candidate: score(candidate[1]))
     if score(best[1]) > 1:
         return best
-    widths = [sum(map(bool, row)) for _, row in candidates[: len(rows)]]
+    widths = [sum(map(bool, row)) for _, row in candidates[:plain]]
     return candidates[next(i for i, width in enumerate(widths) if width > max(widths) / 2)]
 
 
-def _check_widths(body: list[tuple[int, Row]], width: int, delimiter: str) -> list[str]:
+def _check_widths(numbers: list[int], rows: list[Row], width: int, delimiter: str) -> list[str]:
     """A delimiter too many or too few would move numbers into the wrong columns."""
-    usual = max([width, *(n for n, _ in Counter(len(row) for _, row in body).most_common(1))])
+    usual = max([width, *(n for n, _ in Counter(map(len, rows)).most_common(1))])
     short = []
-    for number, row in body:
-        if len(row) > usual or any(map(text_of, row[width:])):
+    for number, row in zip(numbers, rows, strict=True):
+        if len(row) > width and (len(row) > usual or any(map(text_of, row[width:]))):
             raise InputError(
                 f"Row {number} ('{text_of(row[0]):.60}') has {len(row)} cells, but the header has "
                 f"{width}. Put quotation marks around any cell that holds {delimiter!r}, such as "
@@ -149,23 +201,24 @@ def _check_widths(body: list[tuple[int, Row]], width: int, delimiter: str) -> li
             )
         if len(row) < width:
             short.append(number)
-        if any(cell.count(delimiter) >= width - 1 > 0 for cell in row if "\n" in cell):
+        broken = [cell for cell in row if "\n" in cell] if "\n" in "".join(row) else ()
+        if broken and any(cell.count(delimiter) >= width - 1 > 0 for cell in broken):
             raise InputError(
                 f"Row {number} has a quoted cell that runs on into the next rows. Remove the "
                 "stray quotation marks."
             )
     if not short:
         return []
-    return [
-        f"Fewer cells than the header has, so check that none is shifted: row {_ranges(short)}."
-    ]
+    return [f"Fewer cells than the header has, so check that none is shifted: row {ranges(short)}."]
 
 
-def _looks_numeric(cell: Any) -> bool:
-    return bool(re.fullmatch(r"[-−+]?[\d.,]*\d", text_of(cell)[:40]))
+def looks_numeric(cell: Any) -> bool:
+    """Whether a cell holds a number, or several as in ``3/40`` or ``0.7 (0.5 to 1.1)``."""
+    return bool(_NUMERIC.fullmatch(text_of(cell)[:60]))
 
 
-def _ranges(row_numbers: list[Any]) -> str:
+def ranges(row_numbers: list[Any]) -> str:
+    """Row numbers as "2-5, 9"."""
     runs: list[list[Any]] = []
     for number in row_numbers:
         if runs and isinstance(number, numbers.Integral) and number == runs[-1][-1] + 1:

@@ -32,7 +32,7 @@ class Comparison(BaseResults, Mapping[str, MetaResults]):
     def __getitem__(self, name: str) -> MetaResults:
         for fit in self._analysis.fits:
             if fit.method.name == name:
-                return MetaResults(self.model, Analysis((fit,)))
+                return MetaResults(self.model, Analysis(self._analysis.dataset, (fit,)))
         raise KeyError(
             " ".join([str(unknown_name("method", name, self)), *self._analysis.left_out])
         )
@@ -108,7 +108,7 @@ class Comparison(BaseResults, Mapping[str, MetaResults]):
         """
         from pvfmeta.present.report import render_report
 
-        source = self._analysis.studies._source
+        source = self._analysis.dataset.source
         check_writable(path, inputs=[source] if source else [])
         steps = self._steps(check_alpha(alpha), leave_one_out, cumulative)
         write_atomically(path, render_report(self._analysis, alpha, steps).encode())

@@ -14,7 +14,7 @@ from pvfmeta.engine.fit import Fit, Homogeneity, tau2_interval
 from pvfmeta.engine.pipeline import check_alpha
 from pvfmeta.numerics import Array
 from pvfmeta.present import records
-from pvfmeta.readers.ordering import study_order
+from pvfmeta.readers.per_study import study_order
 from pvfmeta.results.base import BaseResults
 
 if TYPE_CHECKING:
@@ -291,7 +291,7 @@ class MetaResults(BaseResults):
         return sensitivity.leave_one_out(self._fit, check_alpha(alpha))
 
     def _cumulative(self, order: Any, alpha: float) -> sensitivity.Steps:
-        positions = study_order(self._fit.studies, order)
+        positions = study_order(self._analysis.dataset, order)
         return sensitivity.cumulative(self._fit, positions, check_alpha(alpha))
 
 

@@ -23,8 +23,12 @@ def _studies(entry: Entry) -> Studies:
     """The first kind of data that the provider accepts."""
     counts = dict(zip(formulas.COUNT_ROLES, (*_COUNTS[0], *_COUNTS[1]), strict=True))
     means = dict(zip(formulas.MEAN_ROLES, (*_MEANS[0], *_MEANS[1]), strict=True))
-    candidates = [formulas.from_counts(Intake(counts), code) for code in formulas.COUNT_MEASURES]
-    candidates += [formulas.from_means(Intake(means), code) for code in formulas.MEAN_MEASURES]
+    candidates = [
+        formulas.from_counts(Intake(counts), code).studies for code in formulas.COUNT_MEASURES
+    ]
+    candidates += [
+        formulas.from_means(Intake(means), code).studies for code in formulas.MEAN_MEASURES
+    ]
     for studies in candidates:
         try:
             entry.part.bind(studies, Heterogeneity())
@@ -32,7 +36,7 @@ def _studies(entry: Entry) -> Studies:
             continue
         return studies
     correlations = {"r": [0.1, 0.3, -0.2, 0.5, 0.2], "n": [30, 50, 40, 25, 90]}
-    return formulas.from_correlations(Intake(correlations), None)
+    return formulas.from_correlations(Intake(correlations), None).studies
 
 
 def _pvalues(

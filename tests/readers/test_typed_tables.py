@@ -45,7 +45,7 @@ READABLE = [
 REFUSED = [
     ("", "empty"),
     ("study,yi,sei", "no rows"),
-    ("study,yi,sei\nA,0.1,0.2\nB,0.3*,0.2", r"Row 3 \('B'\), column 'yi'.*'0.3\*'"),
+    ("study,yi,sei\nA,0.1,0.2\nB,0.3x,0.2", r"Row 3 \('B'\), column 'yi'.*'0.3x'"),
     ("study,yi,sei\nA,<0.01,0.2", "'<0.01' is not a number"),
     ("study,yi,sei\nA,0,1,0,2", "Row 2.*5 cells"),
     ('study,yi,sei\n"A,0.1,0.2\nB,0.1,0.2', "quotation mark"),

@@ -49,7 +49,7 @@ def drapery_above_forest(analysis: Analysis, alpha: float) -> Figure:
 
 def steps_forest(steps: Steps, alpha: float, ax: Axes | None) -> Figure:
     """Draw a row for each step, and a diamond for all the studies."""
-    whole = Analysis((steps.whole,))
+    whole = Analysis(None, (steps.whole,))
     measure = MEASURES[whole.studies.measure]
     show = Rounding.of(whole, measure)
     results = [*zip(steps.labels, steps.rows, strict=True), ("All studies", steps.whole.row(alpha))]

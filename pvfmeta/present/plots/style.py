@@ -82,7 +82,13 @@ def render(figure: Figure, image_format: str, dpi: float = 200) -> bytes:
     """The figure as the bytes of a file."""
     stream = io.BytesIO()
     dpi = min(dpi, 16_000 / figure.get_figheight())
-    figure.savefig(stream, format=image_format, dpi=dpi)
+    try:
+        figure.savefig(stream, format=image_format, dpi=dpi)
+    except (RuntimeError, ValueError, OSError, ImportError, MemoryError) as error:
+        raise InputError(
+            f"matplotlib cannot draw the plot: {str(error).partition(chr(10))[0]:.200}. Check the "
+            "settings of your matplotlibrc, such as text.usetex, that need other programs."
+        ) from None
     return stream.getvalue()
 
 

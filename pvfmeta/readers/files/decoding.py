@@ -1,9 +1,9 @@
 """From the bytes of a text file to its text."""
 
 import codecs
-import re
 
 from pvfmeta._errors import InputError
+from pvfmeta.readers.files.code_pages import guess_code_page
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -12,19 +12,6 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_LATIN_PAGES = ("cp1252", "cp1250", "mac_roman", "cp850")
-_OTHER_PAGES = [
-    "cp1251",
-    "cp1253",
-    "cp1255",
-    "cp1256",
-    "cp932",
-    "euc_kr",
-    "gb18030",
-    "big5",
-    "koi8_r",
-]
-_COMMON_SIGNS = set("–—±’‘“”°·…§€µ²³×\xa0")
 
 
 def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
@@ -32,7 +19,7 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
     name, notes = encoding or _unicode_encoding(content), []
     if name is None:
         _refuse_damaged_utf8(content)
-        name = _legacy_encoding(content)
+        name = guess_code_page(content)
         notes.append(
             f"The file is not Unicode and was read as {name}. If labels look wrong, set --encoding."
         )
@@ -73,31 +60,3 @@ def _refuse_damaged_utf8(content: bytes) -> None:
             f"The file is UTF-8, except for a character in line {line}. Type that again, or set "
             "--encoding."
         )
-
-
-def _legacy_encoding(content: bytes) -> str:
-    sample = b"\n".join([line for line in content.splitlines() if not line.isascii()][:500])
-    # Accented letters come one or two at a time. Longer runs mean another script.
-    if re.search(rb"[\x80-\xff]{4}", sample):
-        from charset_normalizer import from_bytes
-
-        best = from_bytes(sample, cp_isolation=_OTHER_PAGES).best()
-        if best is not None:
-            return best.encoding
-    # Statistical detectors misjudge the few accents of a short table.
-    return min(_LATIN_PAGES, key=lambda page: _oddness(sample.decode(page, "replace")))
-
-
-def _oddness(text: str) -> int:
-    """Count the characters that would not stand where they do in ordinary words."""
-    count = 100 * text.count("\ufffd")
-    for match in re.finditer(r"[^\x00-\x7f]", text):
-        char, start = match.group(), match.start()
-        before, after = text[start - 1 : start], text[start + 1 : start + 2]
-        if char.isalpha():
-            amid_lower = before.islower() or (before.isalpha() and after.islower())
-            count += (char.isupper() and amid_lower) or (before + after).strip().isdigit()
-        else:
-            inside_word = before.isalpha() and after.isalpha() and char not in "’–—\xa0"
-            count += inside_word or char not in _COMMON_SIGNS
-    return count

@@ -1,0 +1,1 @@
+"""Private. Exports of Cochrane reviews, read as the review itself read them."""

@@ -1,0 +1,102 @@
+"""From the cells of a table's columns to numbers."""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pvfmeta._errors import InputError
+from pvfmeta.effects.formulas import INTERVAL_ROLES
+from pvfmeta.effects.intake import MAX_STUDIES
+from pvfmeta.numerics import Array
+from pvfmeta.readers import cells
+from pvfmeta.readers.table import Table, text_of
+
+_COUNT = re.compile(r"(non)?events[12]?|total[12]|n[12]?")
+
+
+def check_size(table: Table) -> None:
+    """Refuse a table without studies, or with too many."""
+    if not table.rows:
+        raise InputError("There are no studies: the table has no rows below its header.")
+    if len(table.rows) > MAX_STUDIES:
+        raise InputError(
+            f"The table has {len(table.rows):,} rows, and the limit is {MAX_STUDIES:,} studies. "
+            "Choose some with --where."
+        )
+
+
+def row_labels(table: Table, column: int | None) -> list[str]:
+    """Each row's label, or its number where it has none."""
+    if column is None:
+        return [f"Study {number}" for number in range(1, len(table.rows) + 1)]
+    pairs = zip(table.texts(column), table.numbers, strict=True)
+    return [text or f"Row {number}" for text, number in pairs]
+
+
+def read_columns(
+    table: Table,
+    columns: Mapping[str, int],
+    labels: list[str],
+    level: float = 0.95,
+    *,
+    needed: Array | None = None,
+) -> tuple[dict[str, Array], dict[str, str]]:
+    """Return the numbers for each role, NaN where missing, and the header that each came from.
+
+    A cell that cannot be read is an error in the ``needed`` rows, by default all, and else NaN.
+    """
+
+    def each(read: Callable[[Any], Any], items: Iterable[Any], column: int, nan: Any) -> list[Any]:
+        results = []
+        for row, item in enumerate(items):
+            try:
+                results.append(read(item))
+            except cells.CellError as error:
+                if needed is None or needed[row]:
+                    raise InputError(
+                        f"Row {table.numbers[row]} ('{labels[row]:.80}'), column "
+                        f"'{table.headers[column]}': the cell "
+                        f"'{text_of(table.rows[row][column]):.80}' {error}."
+                    ) from None
+                results.append(nan)
+        return results
+
+    numerals, origin = {}, {}
+    for role, column in columns.items():
+        roles, parser = _parser(role, level)
+        parsed = each(parser, table.column(column), column, (math.nan,) * len(roles))
+        for position, name in enumerate(roles):
+            numerals[name], origin[name] = [parts[position] for parts in parsed], column
+    counts = set(filter(_COUNT.fullmatch, numerals))
+    notation = cells.Notation.of(
+        (numeral for role in numerals if role not in counts for numeral in numerals[role]),
+        (numeral for role in counts for numeral in numerals[role]),
+        table.delimiter,
+    )
+    values = {}
+    for role, found in numerals.items():
+        # A time such as 12,012 could be either, but is nearly always whole.
+        is_count = role in counts or (role.startswith("time") and not notation.decimal_marks)
+        read = partial(notation.read, is_count=is_count)
+        values[role] = np.array(each(read, found, origin[role], math.nan))
+    return values, {role: table.headers[column] for role, column in origin.items()}
+
+
+def _parser(role: str, level: float) -> tuple[tuple[str, ...], Callable[[Any], Any]]:
+    if role == "estimate+":
+        return INTERVAL_ROLES, partial(cells.estimate_with_interval, level=level)
+    if role == "interval":
+        return ("lower", "upper"), partial(cells.interval, level=level)
+    if role == "events+":
+        return ("events", "n"), cells.fraction
+    if role.endswith("+"):
+        arm = role[-2]
+        if role.startswith("events"):
+            return (f"events{arm}", f"total{arm}"), cells.fraction
+        return (f"mean{arm}", f"sd{arm}"), cells.mean_and_sd
+    special = {"lower": cells.limit, "upper": cells.limit, "level": cells.percentage}
+    return (role,), special.get(role, cells.count if _COUNT.fullmatch(role) else cells.number)

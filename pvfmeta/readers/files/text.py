@@ -1,0 +1,98 @@
+"""From delimited text to a grid of cells."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+from pvfmeta._errors import InputError
+from pvfmeta.effects.intake import MAX_STUDIES
+from pvfmeta.readers.files.decoding import decode
+from pvfmeta.readers.files.grid import MAX_ROWS, HeaderScore, Row, Sheet, check_cells
+
+_DELIMITERS = "\t;,|"
+_SAMPLE = 100_000
+
+
+def read_text(content: bytes, encoding: str | None, score: HeaderScore) -> Sheet:
+    """Decode and split a text file. ``score`` rates a row as a header."""
+    _check_rows(content)
+    text, notes = decode(content, encoding)
+    text, delimiter = _delimited(text, score)
+    check_cells(text.count(delimiter), "")
+    rows: list[Row] = []
+    try:
+        rows.extend(_rows(text, delimiter, strict=True))
+    except csv.Error as error:
+        raise InputError(
+            f"Row {len(rows) + 1} cannot be split into cells ({error}). Look for a stray or "
+            "unclosed quotation mark."
+        ) from None
+    if delimiter == " ":
+        _name_row_names(rows)
+    return Sheet(rows, delimiter=delimiter, notes=notes)
+
+
+def _check_rows(content: bytes) -> None:
+    lines = max(content.count(b"\n"), content.count(b"\r"))
+    if lines > MAX_ROWS:
+        raise InputError(
+            f"The file has {lines:,} rows. The limit is {MAX_ROWS:,} rows in a file, and "
+            f"{MAX_STUDIES:,} studies in an analysis. Keep only the rows that you need."
+        )
+
+
+def _delimited(text: str, score: HeaderScore) -> tuple[str, str]:
+    if declared := re.match(r'"?sep=([\t;,|])"?\s*[\r\n]', text):
+        return text, declared[1]
+    sample = text[:_SAMPLE]
+    fits = {delimiter: _fit(sample, delimiter, score) for delimiter in _DELIMITERS}
+    best = max(fits, key=fits.__getitem__)
+    # Spaces also stand inside cells, so they separate only where nothing else does.
+    lines = [line for line in sample.splitlines()[:200] if line.strip()]
+    if fits[best][0] > 1 or (fits[best][1] >= len(lines) and best != ","):
+        return text, best
+    trimmed = re.sub(r"(?m)^ +| +(?=\r?$)", "", text)
+    if _is_even(aligned := re.sub(r"  +", "\t", trimmed[:_SAMPLE]), "\t", score):
+        return (aligned if len(trimmed) <= _SAMPLE else re.sub(r"  +", "\t", trimmed)), "\t"
+    return (trimmed, " ") if _is_even(trimmed[:_SAMPLE], " ", score) else (text, best)
+
+
+def _is_even(sample: str, delimiter: str, score: HeaderScore) -> bool:
+    """Whether the delimiter gives rows of one width, with a header or numbers in them."""
+    rows = [row for row in itertools.islice(_rows(sample, delimiter, strict=False), 200) if row]
+    last = rows[-1] if rows else []
+    widths = Counter(map(len, rows))
+    even = len(rows) > 1 and len(last) > 1 and widths[len(last)] >= max(len(rows) - 3, 1)
+    numeric = sum(bool(re.fullmatch(r"[-−]?\d*[.,]?\d+", cell)) for cell in last) > 1
+    headed = any(
+        len(row) in (len(last), len(last) - (delimiter == " ")) and score(row) > 1
+        for row in rows[:4]
+    )
+    return even and (headed or (numeric and len(widths) == 1))
+
+
+def _name_row_names(rows: list[Row]) -> None:
+    """R writes no header above its row names."""
+    body = [row for row in rows[1:] if row]
+    numbered = [row[0] for row in body] == [str(number + 1) for number in range(len(body))]
+    if body and numbered and all(len(row) == len(rows[0]) + 1 for row in body):
+        rows[0].insert(0, "")
+
+
+def _rows(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
+    # Padding after a closing quote would be an error in strict mode.
+    if '" ' in text and delimiter != " ":
+        text = re.sub(rf'" +(?=[{delimiter}\r\n]|\Z)', '"', text)
+    stream = io.StringIO(text, newline="")
+    return csv.reader(stream, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _fit(sample: str, delimiter: str, score: HeaderScore) -> tuple[int, int]:
+    """How well a delimiter suits the text: by the header it reveals, then by even rows."""
+    rows = list(itertools.islice(_rows(sample, delimiter, strict=False), 200))
+    rows = [row for row in rows if len(row) > 1]
+    widths = Counter(map(len, rows))
+    return max(map(score, rows), default=0), max(widths.values(), default=0)

@@ -1,0 +1,102 @@
+"""Columns that say something about each row: its name, its measure, its confidence level."""
+
+import re
+from collections.abc import Container
+from typing import NamedTuple
+
+from pvfmeta._errors import InputError
+from pvfmeta.readers.table import Table, looks_numeric
+from pvfmeta.readers.typed.candidates import Candidates
+from pvfmeta.readers.typed.headers import LOOSE_LABEL, Meaning, meaning_of
+
+_LEVEL = re.compile(r"(0?[.,])?(80|90|95|99|97[.,]?5)([.,]?0*) ?%?( ?CI)?")
+_YEAR = re.compile(r"(1[89]|20)\d\d[a-z]?")
+_ABOUT_MEASURES = re.compile(r"(?i)measure|metric|type|stat|effect|estimat|(?<![a-z])(es|sm)\b")
+
+
+def _measure_named(text: str) -> Meaning | None:
+    meaning = meaning_of(text)
+    if meaning and meaning.role == "r":
+        return Meaning("estimate", "ZCOR", "natural")
+    return meaning if meaning and meaning.role == "estimate" and meaning.measure else None
+
+
+class Stated(NamedTuple):
+    """A column that names each row's measure, if there is one."""
+
+    column: int | None = None
+    header: str = ""
+    only_measure: str | None = None
+
+    def among(self, table: Table, estimates: int) -> Meaning | None:
+        """The one measure of the rows that have an estimate."""
+        if self.column is None:
+            return None
+        pairs = zip(table.texts(self.column), table.texts(estimates), strict=True)
+        texts = dict.fromkeys(text for text, estimate in pairs if re.search(r"\d", estimate))
+        named = {text: _measure_named(text) for text in texts if text}
+        kinds = {(m.measure, m.scale) if m else text for text, m in named.items()}
+        if len(kinds) > 1:
+            raise InputError(
+                f"Column '{self.header}' names several measures: {', '.join(named):.200}. They "
+                f'cannot be pooled. Choose one with --where "{self.header}={next(iter(named))}".'
+            )
+        return next(iter(named.values()), None)
+
+
+def measure_column(found: Candidates) -> Stated:
+    """Find the column of measures by its cells, and take it from any other role."""
+    for index, header in enumerate(found.headers):
+        texts = [text for text in found.sample(index) if text.upper() not in ("NA", "NR", "-")]
+        if index in found.named.values() or not texts or looks_numeric(texts[0]):
+            continue
+        named = {text: _measure_named(text) for text in texts}
+        count = sum(named[text] is not None for text in texts)
+        # "OR" and "MD" are also states and initials, so other headers need all their cells.
+        ratios = all(m and m.scale == "natural" for m in named.values())
+        if (count >= len(texts) / 2 and _ABOUT_MEASURES.search(header)) or (ratios and count > 1):
+            found.found[found.meanings[index].role].remove(index)
+            every = {_measure_named(text) for text in set(found.table.texts(index))} - {None}
+            measures = {meaning.measure for meaning in every if meaning}
+            return Stated(index, header, measures.pop() if len(measures) == 1 else None)
+    return Stated()
+
+
+def level_column(found: Candidates) -> int | None:
+    """The column with each row's confidence level. "Level" alone must hold nothing else."""
+    for index in found.found["level"]:
+        levels = [bool(_LEVEL.fullmatch(text)) for text in found.sample(index)]
+        certain = "level" in found.named or re.search(r"(?i)ci|conf", found.headers[index])
+        if levels and (all(levels) or certain):
+            return index
+    return None
+
+
+def label_column(found: Candidates, used: Container[int | None]) -> int | None:
+    """The best known header above names, or else the first column of distinct words."""
+
+    def is_wordy(index: int) -> bool:
+        texts = found.sample(index)[:50]
+        return bool(texts) and all(re.search(r"[^\W\d]", text) for text in texts)
+
+    known = sorted(found.found["label"], key=lambda index: found.meanings[index].rank)
+    if "label" in found.named or (known and found.meanings[known[0]].rank < LOOSE_LABEL):
+        # A running number gives way to a name.
+        names = [i for i in known if not all(map(looks_numeric, found.sample(i)))]
+        return (names or known)[0]
+    for index, meaning in enumerate(found.meanings):
+        if index not in used and meaning.role != "outcome" and is_wordy(index):
+            texts = found.table.texts(index)
+            if len(set(texts) - {""}) > len(texts) / 2:
+                return index
+    return next(filter(is_wordy, known), None)
+
+
+def year_column(found: Candidates, label: int | None) -> int | None:
+    """The column of years of publication, unless the user chose the labels."""
+    for index, header in enumerate(found.headers if "label" not in found.named else ()):
+        if index != label and re.search(r"(?i)year|\byr\b", header):
+            texts = found.sample(index)
+            if sum(bool(_YEAR.fullmatch(text)) for text in texts) > len(texts) / 2:
+                return index
+    return None

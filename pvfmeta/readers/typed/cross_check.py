@@ -1,0 +1,82 @@
+"""Comparing the effects that raw data give with the results that the table itself shows."""
+
+import numpy as np
+
+from pvfmeta.effects import counts, formulas
+from pvfmeta.effects.dataset import Dataset
+from pvfmeta.effects.measures import MEASURES
+from pvfmeta.numerics import Array
+from pvfmeta.readers import cells
+from pvfmeta.readers.columns import read_columns
+from pvfmeta.readers.table import Table
+from pvfmeta.readers.typed.layout import MEASURES_OF, Layout, Source
+
+# Other corrections for small samples and empty cells move an effect by less than this.
+_SHARE_OF_SE = 0.25
+
+
+def check_against_results(
+    table: Table, layout: Layout, dataset: Dataset, labels: list[str]
+) -> list[str]:
+    """A note for each column of results that contradicts the raw data."""
+    if dataset.basis not in MEASURES_OF:
+        return []
+    notes, ours = [], dataset.studies.measure
+    possible = MEASURES_OF[dataset.basis]
+    for source in layout.results:
+        header = table.headers[source.columns["estimate"]]
+        theirs = _estimates(table, source, labels)[dataset.kept]
+        if np.isnan(theirs).all():
+            continue
+        if source.measure not in (None, *possible):
+            notes.append(
+                f"Column '{header}' was not used, because data by arm come first. To pool it "
+                f"instead, give --measure {source.measure}."
+            )
+            continue
+        tried = [source.measure] if source.measure else [ours, *possible]
+        differences = {code: _differ(theirs, source, dataset, code) for code in tried}
+        best = min(differences, key=lambda code: differences[code].sum())
+        if differences[best].any():
+            marked = np.isin(np.arange(len(labels)), dataset.kept[differences[best]])
+            notes.append(
+                f"Column '{header}' contradicts the {MEASURES[best].title} that the raw data give, "
+                f"and was not used. Check the arms and the numbers of: {table.named(labels, marked)}."
+            )
+        elif source.measure is None and best != ours:
+            notes.append(
+                f"Column '{header}' differs from the {MEASURES[ours].title} used here, and agrees "
+                f"with the {MEASURES[best].title}. For that, give --measure {best}."
+            )
+    return notes
+
+
+def _estimates(table: Table, source: Source, labels: list[str]) -> Array:
+    """The column's numbers, without any interval that follows them in the cell."""
+    column = source.columns["estimate"]
+    rows = [[cells.before_bracket(cell)] for cell in table.column(column)]
+    alone = Table([""], rows, table.numbers, table.delimiter)
+    values, _ = read_columns(alone, {"estimate": 0}, labels, needed=np.zeros(len(rows), bool))
+    return values["estimate"]
+
+
+@np.errstate(all="ignore")
+def _differ(theirs: Array, source: Source, dataset: Dataset, code: str | None) -> Array:
+    studies, measure = dataset.studies, MEASURES[code]
+    effect, variance, checked = studies.effect, studies.variance, ~np.isnan(theirs)
+    if dataset.basis == "counts":
+        tables = [studies.data[role] for role in counts.COUNT_ROLES]
+        effect, variance = counts.table_effects(*tables, str(code))
+        checked &= ~counts.has_empty_cell(*tables) | (code == "RD")
+    elif dataset.basis == "means":
+        effect, variance = formulas.mean_effects(studies.data, str(code))
+    margin, rounding = _SHARE_OF_SE * np.sqrt(variance), formulas.half_last_digit(theirs[None])[0]
+    margin += 0.1 * abs(effect) * (code == "SMD")
+    bounds = np.array([effect - margin, effect + margin])
+    readings = {"analysis": bounds, "natural": measure.to_natural(bounds)}
+    outside = [
+        checked & ((theirs + rounding < low) | (theirs - rounding > high))
+        for scale, (low, high) in readings.items()
+        if source.scale in (scale, "unknown")
+    ]
+    return min(outside, key=np.sum)

@@ -1,0 +1,208 @@
+"""From a typed table and its layout to studies."""
+
+import contextlib
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pvfmeta._errors import InputError
+from pvfmeta.effects import formulas
+from pvfmeta.effects.dataset import Dataset, merge
+from pvfmeta.effects.intake import Intake, NothingLeftError, nothing_left
+from pvfmeta.effects.measures import MEASURES
+from pvfmeta.numerics import Array
+from pvfmeta.readers import cells, remarks
+from pvfmeta.readers.columns import check_size, read_columns, row_labels
+from pvfmeta.readers.request import Request
+from pvfmeta.readers.table import Table, normalise
+from pvfmeta.readers.typed import pooled_rows
+from pvfmeta.readers.typed.cross_check import check_against_results
+from pvfmeta.readers.typed.layout import MEASURES_OF, Layout, Source
+
+_RENAMED = {
+    "means": {"total1": "n1", "total2": "n2"},
+    "effects": {"estimate": "effect"},
+    "proportions": {"n": "total"},
+}
+
+
+class _Read(NamedTuple):
+    """A source's numbers, under the roles that the formulas use, and the rows that use it."""
+
+    source: Source
+    values: dict[str, Array]
+    headers: dict[str, str]
+    rows: Array
+
+
+def extract(table: Table, layout: Layout, request: Request) -> Dataset:
+    """Read the numbers, leave out the rows that are no studies, and compute the effects."""
+    check_size(table)
+    labels, notes = _labels(table, layout)
+    references = _marked(table, layout.sources, cells.is_reference)
+    if references.any():
+        notes.append(
+            f"Left out because it is a reference group: {table.named(labels, references)}."
+        )
+    reads = _read_sources(table, layout, labels, ~references)
+    footnotes = _marked(table, [read.source for read in reads], cells.has_footnote)
+    if footnotes.any():
+        notes.append(f"Footnote marks were ignored in: {table.named(labels, footnotes)}.")
+    parts, places = [], [f"row {number}" for number in table.numbers]
+    names = labels if request.labels is None else request.labels
+    for read in reads:
+        try:
+            data = Intake(
+                read.values,
+                names,
+                request.missing,
+                places=places,
+                headers=read.headers,
+                only=read.rows,
+            )
+            if read.source.kind in MEASURES_OF:
+                pooled_rows.leave_out_sums(data, read.values)
+            parts.append(_build(data, read.source))
+        except NothingLeftError as error:
+            notes += error.reasons
+    if not parts:
+        raise nothing_left(notes)
+    dataset = merge(parts, parts[0].studies.measure)
+    estimated = np.any([r.rows & (r.source.kind not in MEASURES_OF) for r in reads], axis=0)
+    dataset = pooled_rows.leave_out_results(dataset, estimated[dataset.kept], places)
+    checks = check_against_results(table, layout, parts[0], labels)
+    if layout.subgroup is not None:
+        dataset = replace(dataset, subgroup_column=list(table.by_header())[layout.subgroup])
+    described = _describe(table, layout, reads, dataset.studies.measure)
+    return dataset.with_notes([described, *table.notes, *layout.notes], [*notes, *checks])
+
+
+def _labels(table: Table, layout: Layout) -> tuple[list[str], list[str]]:
+    labels = row_labels(table, layout.label)
+    if layout.year is None or len(set(labels)) == len(labels):
+        return labels, []
+    pairs = zip(labels, table.texts(layout.year), strict=True)
+    dated = [
+        label if year in label or not year[:4].isdigit() else f"{label} {year}"
+        for label, year in pairs
+    ]
+    if len(set(dated)) == len(set(labels)):
+        return labels, []
+    return dated, [f"Column '{table.headers[layout.year]}' joins the label, to tell studies apart."]
+
+
+def _marked(table: Table, sources: list[Source], test: cells.CellTest) -> Array:
+    marked = np.zeros(len(table.rows), bool)
+    for column in {index for source in sources for index in source.columns.values()}:
+        own = table.column(column)
+        if hits := {cell for cell in set(filter(lambda c: isinstance(c, str), own)) if test(cell)}:
+            marked |= [isinstance(cell, str) and cell in hits for cell in own]
+    return marked
+
+
+def _read_sources(table: Table, layout: Layout, labels: list[str], studies: Array) -> list[_Read]:
+    """Give each row to the first source that it fills. The first also takes those that fill none."""
+    first, *others = layout.sources
+    if first.limits and _limits_are_ratios(table, first, labels):
+        first, others = replace(first, kind="intervals", columns=first.limits), []
+    reads = [_read(table, layout, first, labels, studies)]
+    lacking = studies & ~reads[0].rows
+    for source in others:
+        if lacking.any():
+            read = _read(table, layout, source, labels, np.zeros_like(studies))
+            if (read.rows & lacking).any():
+                reads.append(read._replace(rows=read.rows & lacking))
+                lacking &= ~read.rows
+    reads[0] = reads[0]._replace(rows=studies & (reads[0].rows | lacking))
+    return [read for read in reads if read.rows.any()]
+
+
+@np.errstate(all="ignore")
+def _read(table: Table, layout: Layout, source: Source, labels: list[str], needed: Array) -> _Read:
+    values, headers = read_columns(table, source.columns, labels, source.level, needed=needed)
+    for arm in "12":
+        if f"nonevents{arm}" in values:
+            values[f"total{arm}"] = values[f"events{arm}"] + values.pop(f"nonevents{arm}")
+        if f"se{arm}" in values:
+            values[f"sd{arm}"] = values.pop(f"se{arm}") * np.sqrt(values[f"total{arm}"])
+    filled = ~np.isnan(list(values.values())).any(axis=0)
+    if source.kind == "intervals" and layout.level is not None:
+        levels, header = read_columns(table, {"level": layout.level}, labels, needed=filled)
+        shares = np.where(levels["level"] > 1, levels["level"] / 100, levels["level"])
+        values["level"], headers = np.nan_to_num(shares, nan=source.level), headers | header
+    names = _RENAMED.get(source.kind, {})
+    values = {names.get(role, role): column for role, column in values.items()}
+    return _Read(source, values, {names.get(r, r): header for r, header in headers.items()}, filled)
+
+
+def _describe(table: Table, layout: Layout, reads: list[_Read], measure: str | None) -> str:
+    pairs = [] if layout.label is None else [("label", table.headers[layout.label])]
+    pairs += [pair for read in reads for pair in read.headers.items()]
+    extra = ""
+    for read in reads:
+        if "lower" in read.values and "level" not in read.values:
+            extra = f" The intervals are {100 * read.source.level:g}% ones."
+    if any("se1" in read.headers or "se2" in read.headers for read in reads):
+        extra += " An arm's SD is its standard error times the square root of its size."
+    if len(reads) > 1:
+        counts = (f"{read.rows.sum()} from {read.source.kind}" for read in reads)
+        extra += f" Each row uses the best data that it has: {', '.join(counts)}."
+    return remarks.columns_read(pairs, measure, extra)
+
+
+@np.errstate(all="ignore")
+def _limits_are_ratios(table: Table, source: Source, labels: list[str]) -> bool:
+    """Whether limits beside a bare estimate show it to be a ratio with the SE of its log."""
+    with contextlib.suppress(InputError):
+        values, _ = read_columns(table, source.columns | source.limits, labels, source.level)
+        se = values["se"] if "se" in values else np.sqrt(values["variance"])
+        width = 2 * special.ndtri((1 + source.level) / 2) * se
+        estimate, lower, upper = (values[role] for role in formulas.INTERVAL_ROLES)
+        plain = np.nansum(abs(upper - lower - width) + abs(upper + lower - 2 * estimate))
+        log_gap = np.minimum(*(abs(np.log(upper / lower) - w) for w in (width, width / estimate)))
+        logged = np.nansum(estimate * (log_gap + abs(np.log(upper * lower / estimate**2))))
+        return bool(not (lower <= 0).any() and logged < plain / 2)
+    return False
+
+
+def _build(data: Intake, source: Source) -> Dataset:
+    measure = source.measure
+    if source.kind == "intervals":
+        _check_intervals(data, source)
+        transformed = source.scale == "analysis"
+        return formulas.from_intervals(data, measure, source.level, transformed=transformed)
+    if source.kind == "means":
+        return formulas.from_means(data, measure, one_zero_sd=True)
+    if source.kind == "effects":
+        header, scale = data.headers["effect"], MEASURES[measure]
+        unclear = source.scale == "unknown" and normalise(header) != "effect"
+        if source.scale == "natural" and scale.link == "log":
+            data.require("effect", data["effect"] > 0, "a ratio is positive")
+            data.values["effect"] = np.log(data["effect"])
+        elif unclear and scale.link == "log" and (data["effect"] > 0).all():
+            raise InputError(
+                f"Column '{header}' could hold ratios or their logs. If they are logs, add "
+                f'--column "effect={header}". If they are ratios, give their limits instead of a '
+                "standard error."
+            )
+    build = getattr(formulas, f"from_{source.kind}")
+    return build(data, measure)
+
+
+def _check_intervals(data: Intake, source: Source) -> None:
+    if "level" in data.values:
+        valid = (data["level"] >= 0.5) & (data["level"] < 1)
+        data.require("level", valid, "a confidence level is a number such as 95 or 0.95")
+    if source.scale != "unknown":
+        return
+    header = data.headers["estimate"]
+    if source.measure is None and (data["lower"] >= 0).all():
+        raise InputError(
+            f"Column '{header}' and its limits are all positive, so they could be ratios or "
+            "differences. Say which with --measure (OR, RR, HR, MD, SMD or RD)."
+        )
+    if MEASURES[source.measure].link == "log":
+        rule = f'a ratio is positive. If these are logs, add --column "effect={header}"'
+        data.require("lower", data["lower"] > 0, rule)

@@ -1,0 +1,92 @@
+"""The words that headers are made of, and what each says.
+
+Each entry is a pair of plain words and loose ones. A header of plain words wins over a rival with
+a loose one.
+"""
+
+ARMS = {
+    "1": (
+        "1 1i e t exp experimental treatment treated treat trt intervention active group1 arm1",
+        "ig eg tg int interv tx expt experiment exposed drug test groupa arma",
+    ),
+    "2": (
+        "2 2i c con ctrl control controls placebo comparator comparison group2 arm2",
+        "cg ctl cont contr ctr pbo sham unexposed usualcare groupb armb",
+    ),
+}
+QUANTITIES = {
+    "events": (
+        "events event cases deaths nn eventstotal",
+        "death died responders successes evt ev",
+    ),
+    "nonevents": ("nonevents nonevent noevents", "noevent noncases nodeath withoutevents"),
+    "size": ("total n size samplesize participants patients", "tot subjects sample number num"),
+    "mean": ("mean m", "means average avg"),
+    "sd": ("sd stddev standarddeviation", "stdev std stddeviation"),
+    "time": ("time persontime personyears", "py pyears patientyears personmonths persondays"),
+    "se": ("se stderr stderror standarderror", "sem sterr standarderr"),
+    "variance": ("variance var samplingvariance", "v"),
+    "lower": ("lower low lo ll lb lcl lci cistart", "l"),
+    "upper": ("upper up upp high hi ul ub ucl uci ciend", "higher u"),
+    "interval": ("ci cl conf interval confidenceinterval", "cis confint confidence cri"),
+    "r": ("r cor corr correlation pearsonr pearsonsr", "pearson correlationcoefficient"),
+    "estimate": ("effect effectsize es estimate pointestimate", "est"),
+    "coefficient": ("yi te eff", "beta b coef coeff coefficient"),  # on the analysis scale
+    "level": ("level", ""),
+    "measure": ("measure metric type", "statistic"),
+    "label": ("", "study trial author authors name label paper article citation publication"),
+    "year": ("year", "yr"),
+    "subgroup": ("subgroup subgroups", ""),
+    "outcome": ("outcome outcomes endpoint timepoint", ""),
+}
+MEASURES = {
+    "OR": ("or oddsratio", "aor"),
+    "RR": ("rr riskratio relativerisk", ""),
+    "HR": ("hr hazardratio", "ahr"),
+    "IRR": ("irr rateratio incidencerateratio", ""),
+    "RD": ("rd riskdifference", "riskdiff"),
+    "MD": ("md wmd meandifference meandiff differenceinmeans", "weightedmeandifference"),
+    "SMD": (
+        "smd hedgessg hedgesg cohensd standardizedmeandifference standardisedmeandifference "
+        "stdmeandifference stddiffinmeans",
+        "d g cohend hedgeg",
+    ),
+    "ZCOR": ("zcor fisherz fishersz", ""),
+}
+LOGS = ("log ln", "")
+# Words that tell rival effects apart, and words that say nothing.
+QUALIFIERS = ("", "adjusted adj unadjusted unadj crude multivariable multivariate univariate")
+NOTHING = (
+    "limit bound with and",
+    "of the in for group grp arm value limits bounds count reported computed calculated first",
+)
+
+# Names from other programs that are not made of words, by what they stand for.
+IDIOMS = {
+    "se": "sei metase sdeff computedstandarderror",
+    "variance": "vi",
+    "lower": "metacil",
+    "upper": "metaciu",
+    "coefficient": "metaes computedeffectsize",
+    "r": "ri",
+    "n": "ni",
+    "events": "xi",
+    "events1": "ai tpos x1i ee et e1 r1 x1",
+    "events2": "cpos x2i ec e2 r2 x2",
+    "nonevents1": "bi tneg",
+    "nonevents2": "di cneg",
+    "sd1": "s1",
+    "sd2": "s2 sc",
+    "time1": "t1i",
+    "time2": "t2i",
+    "outcome": "outcomename outcomemeasure",
+}
+# Names that mean something else in certain company: the company, and their roles in it.
+IN_COMPANY = (
+    ("ai", {"ci": "events2"}),
+    ("me sc", {"se": "sd1"}),
+    ("a b c d", {"a": "events1", "b": "nonevents1", "c": "events2", "d": "nonevents2"}),
+)
+# In order of preference.
+LABELS = """label study studlab slab metastudylabel studyname studylabel trial trialname
+    authoryear author authors firstauthor studyid name reference source id studyorsubgroup"""
