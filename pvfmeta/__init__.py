@@ -13,6 +13,7 @@ from pvfmeta._version import __version__
 if TYPE_CHECKING:
     from pvfmeta import datasets, simulation, testing
     from pvfmeta.batch import fit_many
+    from pvfmeta.contracts.generators import Generator, Sample
     from pvfmeta.contracts.heterogeneity import Heterogeneity
     from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator, Provider, hookimpl
     from pvfmeta.contracts.pvalues import PValues
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from pvfmeta.registry import available, register, unregister
     from pvfmeta.results.comparison import Comparison
     from pvfmeta.results.single import MetaResults
+    from pvfmeta.review import Review
 
 __all__ = [
     "Adjuster",
@@ -28,6 +30,7 @@ __all__ = [
     "Comparator",
     "Comparison",
     "FitError",
+    "Generator",
     "Heterogeneity",
     "InputError",
     "MetaAnalysis",
@@ -37,6 +40,8 @@ __all__ = [
     "Provider",
     "PvfmetaError",
     "PvfmetaWarning",
+    "Review",
+    "Sample",
     "Studies",
     "__version__",
     "available",
@@ -56,6 +61,8 @@ _HOMES = {
     "contracts.heterogeneity": ["Heterogeneity"],
     "contracts.pvalues": ["PValues"],
     "contracts.studies": ["Studies"],
+    "contracts.generators": ["Generator", "Sample"],
+    "review": ["Review"],
     "model": ["MetaAnalysis"],
     "registry": ["available", "register", "unregister"],
     "results.comparison": ["Comparison"],

@@ -6,14 +6,20 @@ from typing import Any
 
 
 class PvfmetaError(ValueError):
-    """Base of every error that pvfmeta raises on purpose."""
+    """Base of every error that pvfmeta raises on purpose.
 
-    # The data sets of a batch that caused the error, where they are known.
-    _rows: Any = None
+    Parameters
+    ----------
+    *args
+        The message.
+    data_sets : array_like, optional
+        The positions in a batch of the data sets that caused the error. The others then keep
+        their results without a search for the cause.
+    """
 
-    def _at(self, rows: Any) -> "PvfmetaError":
-        self._rows = rows
-        return self
+    def __init__(self, *args: object, data_sets: Any = None) -> None:
+        super().__init__(*args)
+        self.data_sets = data_sets
 
 
 class InputError(PvfmetaError):
@@ -25,7 +31,7 @@ class FitError(PvfmetaError):
 
 
 class PluginError(PvfmetaError):
-    """A combiner, adjuster, provider or comparator broke its contract."""
+    """A part broke its contract."""
 
 
 class PvfmetaWarning(UserWarning):

@@ -1,9 +1,10 @@
-"""Private. The four hooks. docs/hooks.md describes them for plugin authors."""
+"""Private. The hooks. docs/hooks.md describes them for plugin authors."""
 
 from collections.abc import Iterable
 
 import pluggy
 
+from pvfmeta.contracts.generators import Generator
 from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator, Provider
 
 hookspec = pluggy.HookspecMarker("pvfmeta")
@@ -27,3 +28,8 @@ def pvfmeta_providers() -> Iterable[Provider] | None:
 @hookspec
 def pvfmeta_comparators() -> Iterable[Comparator] | None:
     """Return methods that give a confidence distribution directly."""
+
+
+@hookspec
+def pvfmeta_generators() -> Iterable[Generator] | None:
+    """Return sources of data for simulations."""

@@ -10,10 +10,11 @@ from pvfmeta import registry
 from pvfmeta._files import PathLike
 from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator, Provider
 from pvfmeta.effects import formulas
+from pvfmeta.effects.counts import COUNT_ROLES
 from pvfmeta.effects.dataset import Dataset
 from pvfmeta.effects.intake import Intake
-from pvfmeta.engine.fit import Analysis
-from pvfmeta.engine.pipeline import PAPER_COMBINERS, Settings, resolve_all
+from pvfmeta.engine.settings import DEFAULT_METHODS, Settings
+from pvfmeta.engine.single import Analysis
 from pvfmeta.numerics import Array
 from pvfmeta.readers import analyses
 from pvfmeta.readers.fitted import read_statsmodels
@@ -24,8 +25,6 @@ from pvfmeta.results.single import MetaResults
 
 Labels = Iterable[Any] | None
 Method = str | Combiner | Comparator
-
-_DEFAULT_METHODS = (*PAPER_COMBINERS, "fixed", "random", "hartung_knapp")
 
 
 class MetaAnalysis:
@@ -90,7 +89,7 @@ class MetaAnalysis:
         labels, missing
             As in `MetaAnalysis`.
         """
-        columns = dict(zip(formulas.COUNT_ROLES, (events1, total1, events2, total2), strict=True))
+        columns = dict(zip(COUNT_ROLES, (events1, total1, events2, total2), strict=True))
         return cls._of(formulas.from_counts(Intake(columns, labels, missing), measure))
 
     @classmethod
@@ -387,7 +386,7 @@ class MetaAnalysis:
         """
         settings = Settings.of(heterogeneity, provider, alternative)
         methods = [registry.resolve("method", method)]
-        return MetaResults(self, Analysis.run(self._dataset, settings, methods))
+        return MetaResults(self, Analysis.run(self._dataset, settings, methods), model_of)
 
     def compare(
         self,
@@ -411,8 +410,8 @@ class MetaAnalysis:
         Comparison
         """
         settings = Settings.of(heterogeneity, provider, alternative)
-        chosen = resolve_all("method", _DEFAULT_METHODS if methods is None else methods)
-        return Comparison(self, Analysis.run(self._dataset, settings, chosen))
+        chosen = registry.resolve_all("method", DEFAULT_METHODS if methods is None else methods)
+        return Comparison(self, Analysis.run(self._dataset, settings, chosen), model_of)
 
     def __repr__(self) -> str:
         return f"<MetaAnalysis of {self.nobs} studies, measure {self.measure}>"

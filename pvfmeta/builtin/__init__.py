@@ -1,8 +1,10 @@
 """Private. The parts that ship with pvfmeta, offered through the same hooks as any plugin's."""
 
-from pvfmeta.builtin import adjusters, combiners, comparators, providers
+from pvfmeta.builtin import adjusters, combiners, comparators, generators, providers, tables
 from pvfmeta.builtin.marginal import Marginal
+from pvfmeta.builtin.profile import Profile
 from pvfmeta.builtin.reml import Reml
+from pvfmeta.contracts.generators import Generator
 from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator, Provider, hookimpl
 
 
@@ -30,6 +32,7 @@ def pvfmeta_adjusters() -> list[Adjuster]:
         adjusters.Multiplicative(),
         adjusters.Unadjusted(),
         Marginal(),
+        Profile(),
     ]
 
 
@@ -47,4 +50,13 @@ def pvfmeta_comparators() -> list[Comparator]:
         comparators.Random(),
         comparators.DerSimonianLaird(),
         comparators.HartungKnapp(),
+        comparators.HartungKnappModified(),
+        tables.MantelHaenszel(),
+        tables.Peto(),
     ]
+
+
+@hookimpl
+def pvfmeta_generators() -> list[Generator]:
+    """Return the built-in generators."""
+    return [generators.Normal(), generators.Binary()]

@@ -39,7 +39,7 @@ class PauleMandel(Adjuster):
 
     def estimate(self, effect: Array, variance: Array) -> Heterogeneity:
         profile = QProfile.of(effect, variance)
-        tau2 = profile.tau2(profile.where_q_is(effect.shape[-1] - 1.0))
+        tau2 = profile.tau2_where_q_is(max(effect.shape[-1] - 1.0, 1.0))
         return Heterogeneity(tau2=tau2.reshape(effect.shape[:-1]))
 
 

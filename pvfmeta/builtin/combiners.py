@@ -36,6 +36,9 @@ class Edgington(Combiner):
         gap = k / 2 - irwin_hall.lower_quantile(min(level, 1 - level), k)
         return float(np.copysign(gap, level - 0.5)) / (k / 12) ** 0.5
 
+    def log_slopes(self, p: PValues, se: Array) -> Array:
+        return -(p.z**2) / 2
+
 
 class EdgingtonClt(Edgington):
     """Edgington's rule with a normal approximation from 12 studies on, as in the paper."""
@@ -73,6 +76,9 @@ class Fisher(Combiner):
     def critical_value(self, level: float, se: Array) -> float:
         return -2 * np.sqrt(special.gammainccinv(se.shape[-1], level))
 
+    def log_slopes(self, p: PValues, se: Array) -> Array:
+        return -(p.z**2) / 2 - p.log_p
+
 
 class Pearson(Combiner):
     """The product of one minus each p-value."""
@@ -91,6 +97,9 @@ class Pearson(Combiner):
     def critical_value(self, level: float, se: Array) -> float:
         return 2 * np.sqrt(special.gammaincinv(se.shape[-1], level))
 
+    def log_slopes(self, p: PValues, se: Array) -> Array:
+        return -(p.z**2) / 2 - p.log_q
+
 
 class Tippett(Combiner):
     """The smallest p-value."""
@@ -100,11 +109,13 @@ class Tippett(Combiner):
     citation = "Tippett LHC (1931). Methods of Statistics. Williams & Norgate."
 
     def combine(self, p: PValues, se: Array) -> PValues:
-        # The type of p is kept because, inside a batch's integrals, it is a faster one.
-        return PValues(log_q=p.shape[-1] * type(p)(z=p.z.min(axis=-1)).log_q)
+        return PValues(log_q=p.shape[-1] * p.smallest().log_q)
 
     def quantile(self, level: PValues, invert: Invert, se: Array) -> Array:
         return invert(PValues(log_q=level.log_q / se.shape[-1])).max(axis=-1)
+
+    def log_slopes(self, p: PValues, se: Array) -> Array:
+        return np.where(p.z == p.z.min(axis=-1, keepdims=True), 0, -np.inf)
 
 
 class Wilkinson(Combiner):
@@ -115,10 +126,13 @@ class Wilkinson(Combiner):
     citation = "Wilkinson B (1951). Psychological Bulletin 48:156-158."
 
     def combine(self, p: PValues, se: Array) -> PValues:
-        return PValues(log_p=p.shape[-1] * type(p)(z=p.z.max(axis=-1)).log_p)
+        return PValues(log_p=p.shape[-1] * p.largest().log_p)
 
     def quantile(self, level: PValues, invert: Invert, se: Array) -> Array:
         return invert(PValues(log_p=level.log_p / se.shape[-1])).min(axis=-1)
+
+    def log_slopes(self, p: PValues, se: Array) -> Array:
+        return np.where(p.z == p.z.max(axis=-1, keepdims=True), 0, -np.inf)
 
 
 class Stouffer(Combiner):
@@ -130,3 +144,6 @@ class Stouffer(Combiner):
 
     def combine(self, p: PValues, se: Array) -> PValues:
         return PValues(z=(p.z / se).sum(axis=-1) / np.sqrt((1 / se**2).sum(axis=-1)))
+
+    def log_slopes(self, p: PValues, se: Array) -> Array:
+        return -np.log(se)

@@ -1,45 +1,18 @@
 """The classical inverse-variance methods."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
 from pvfmeta._errors import FitError
 from pvfmeta.builtin import adjusters
-from pvfmeta.contracts.parts import Comparator
+from pvfmeta.contracts.parts import Comparator, Finding
+from pvfmeta.contracts.studies import Studies
 from pvfmeta.effects.statistics import weighted_residuals
 from pvfmeta.numerics import Array
-
-
-@dataclass(frozen=True)
-class LocationScale:
-    """A normal or t distribution. Freezing one of scipy's takes longer than a whole fit."""
-
-    centre: Array
-    se: Array
-    df: int | None = None
-
-    def cdf(self, x: Array) -> Array:
-        return self._standard_cdf((x - self.centre) / self.se)
-
-    def sf(self, x: Array) -> Array:
-        return self._standard_cdf((self.centre - x) / self.se)
-
-    def pdf(self, x: Array) -> Array:
-        squared = ((x - self.centre) / self.se) ** 2
-        if self.df is None:
-            return np.exp(-squared / 2) / (np.sqrt(2 * np.pi) * self.se)
-        kernel = np.exp(-(self.df + 1) / 2 * np.log1p(squared / self.df))
-        return kernel / (np.sqrt(self.df) * special.beta(0.5, self.df / 2) * self.se)
-
-    def ppf(self, q: Array) -> Array:
-        tail = np.minimum(q, 1 - q)
-        size = special.ndtri(tail) if self.df is None else special.stdtrit(self.df, tail)
-        return self.centre - self.se * size * np.sign(q - 0.5)
-
-    def _standard_cdf(self, z: Array) -> Array:
-        return special.ndtr(z) if self.df is None else special.stdtr(self.df, z)
+from pvfmeta.numerics.location_scale import LocationScale
 
 
 class Fixed(Comparator):
@@ -52,6 +25,9 @@ class Fixed(Comparator):
     def fit(self, effect: Array, variance: Array, tau2: Array) -> LocationScale:
         mean, se, _ = _pool(effect, variance)
         return LocationScale(mean, se)
+
+    def study_weights(self, studies: Studies, tau2: Array) -> Array:
+        return 1 / studies.variance
 
 
 class Random(Comparator):
@@ -68,6 +44,9 @@ class Random(Comparator):
     def predict(self, effect: Array, variance: Array, tau2: Array) -> LocationScale:
         mean = self.fit(effect, variance, tau2)
         return replace(mean, se=np.sqrt(mean.se**2 + tau2))
+
+    def study_weights(self, studies: Studies, tau2: Array) -> Array:
+        return 1 / (studies.variance + tau2[..., None])
 
 
 class DerSimonianLaird(Random):
@@ -91,10 +70,38 @@ class HartungKnapp(Random):
             cause = "there is one study" if effect.shape[-1] == 1 else "all effects are equal"
             raise FitError(
                 f"Hartung-Knapp is undefined when {cause}: it takes its standard error from the "
-                "scatter of the effects. Use 'random' or 'fixed'."
-            )._at(np.flatnonzero(tied))
+                "scatter of the effects. Use 'random' or 'fixed'.",
+                data_sets=np.flatnonzero(tied),
+            )
         mean, _, scatter_se = _pool(effect, variance + tau2[..., None])
         return LocationScale(mean, scatter_se, effect.shape[-1] - 1)
+
+    def cautions(self, finding: Finding) -> Iterator[str]:
+        se = (1 / finding.heterogeneity.adjust(finding.studies.variance)).sum() ** -0.5
+        if finding.ci_upp - finding.ci_low < -2 * special.ndtri(finding.alpha / 2) * se:
+            yield (
+                "The Hartung-Knapp interval is narrower than the random-effects one, because the "
+                "effects scatter less than their standard errors suggest. Treat it with caution, "
+                "or use 'hartung_knapp_modified'."
+            )
+
+
+class HartungKnappModified(Random):
+    """Hartung-Knapp with a variance factor of at least 1."""
+
+    name = "hartung_knapp_modified"
+    label = "Modified Hartung-Knapp"
+    citation = "Knapp G, Hartung J (2003). Statistics in Medicine 22:2693-2710."
+
+    def fit(self, effect: Array, variance: Array, tau2: Array) -> LocationScale:
+        if effect.shape[-1] == 1:
+            raise FitError(
+                "Modified Hartung-Knapp is undefined when there is one study: its t distribution "
+                "has no degrees of freedom. Use 'random' or 'fixed'.",
+                data_sets=np.arange(effect.size),
+            )
+        mean, se, scatter_se = _pool(effect, variance + tau2[..., None])
+        return LocationScale(mean, np.maximum(se, scatter_se), effect.shape[-1] - 1)
 
 
 def _pool(effect: Array, variance: Array) -> tuple[Array, Array, Array]:

@@ -65,7 +65,7 @@ def _local_maxima(profile: QProfile) -> tuple[Array, Array]:
 
 def _score(profile: QProfile, u: Array) -> Array:
     """A positive multiple of the derivative of the restricted log likelihood."""
-    weights, total, residuals = profile.weigh(u)
+    weights, total, residuals = profile.weigh(np.exp(u))
     residuals *= weights
     residuals *= residuals
     weights *= weights
@@ -73,5 +73,5 @@ def _score(profile: QProfile, u: Array) -> Array:
 
 
 def _log_likelihood(profile: QProfile, u: Array) -> Array:
-    weights, total, residuals = profile.weigh(u)
+    weights, total, residuals = profile.weigh(np.exp(u))
     return (np.log(weights) - weights * residuals**2).sum(axis=-1) - np.log(total)

@@ -13,6 +13,7 @@ from pvfmeta._errors import PvfmetaError, PvfmetaWarning
 from pvfmeta._version import __version__
 from pvfmeta.cli.analyze import analyze
 from pvfmeta.cli.plugins import plugins
+from pvfmeta.cli.review import review
 from pvfmeta.cli.simulate import simulate
 
 
@@ -63,7 +64,7 @@ class _Program(click.Group):
 @click.group(
     "pvfmeta",
     cls=_Program,
-    commands=[analyze, simulate, plugins],
+    commands=[analyze, review, simulate, plugins],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="pvfmeta")

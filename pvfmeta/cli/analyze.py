@@ -2,110 +2,108 @@
 
 import json
 import sys
-from pathlib import Path
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import pvfmeta as pm
-from pvfmeta._files import check_writable, write_atomically
-from pvfmeta.cli import options
+from pvfmeta.cli import options, outputs
+from pvfmeta.cli.options import FLAG, named
 
 if TYPE_CHECKING:
-    from pvfmeta.engine.fit import Analysis
-    from pvfmeta.engine.sensitivity import Steps
+    from pvfmeta.present.document import Document
 
 
 @click.command(cls=options.Command)
 @click.argument("file", required=False)
-@click.option(
-    "--example",
-    metavar="NAME",
-    help="Use corticosteroids, nielweise2007, normand1999 or raudenbush1985.",
+@options.group(
+    "Choosing the studies",
+    ("--example", "Use corticosteroids, nielweise2007, normand1999 or raudenbush1985.", named()),
+    ("--analysis", "The analysis of a Cochrane export.", named("1.2")),
 )
-@options.METHODS
 @options.READING
-@click.option("--analysis", metavar="1.2", help="The analysis of a Cochrane export.")
-@click.option("--leave-one-out", is_flag=True, help="Refit the first method without each study.")
-@click.option(
-    "--cumulative",
-    metavar="[COLUMN]",
-    is_flag=False,
-    flag_value="",
-    help="Refit the first method as studies are added, in the order of COLUMN or of the file.",
+@options.METHODS
+@options.group(
+    "Further analyses",
+    (
+        "--by",
+        "Fit the first method in each subgroup. Default: any subgroup column.",
+        named("HEADER"),
+    ),
+    ("--coverage", "Simulate how often each interval holds the truth in studies like these.", FLAG),
+    ("--leave-one-out", "Refit the first method without each study.", FLAG),
+    (
+        "--cumulative",
+        "Refit the first method as studies are added, in the order of COLUMN or of the file.",
+        named("[COLUMN]", is_flag=False, flag_value=""),
+    ),
 )
-@click.option(
-    "--format",
-    "output_format",
-    type=click.Choice(["text", "json", "csv", "latex"]),
-    default="text",
-    help="Default: text.",
+@options.group(
+    "Output",
+    options.output_format("text", "json", "csv", "latex"),
+    options.REPORT,
+    ("--plot", "Write the drapery and forest plots: .png, .svg or .pdf.", named("FILE")),
+    (
+        "--figure",
+        "Write only this figure to --plot.",
+        {"type": click.Choice(["forest", "drapery", "density", "funnel"])},
+    ),
+    ("--arms", "The names of arms 1 and 2.", named("NAME NAME", nargs=2)),
+    (
+        "--favours",
+        "The labels under the two sides of the forest plot.",
+        named("LEFT RIGHT", nargs=2),
+    ),
+    (
+        "--xlim",
+        "The ends of the axis, on the natural scale.",
+        named("LOW HIGH", nargs=2, type=float),
+    ),
 )
-@click.option(
-    "--plot", metavar="FILE", help="Write the drapery and forest plots: .png, .svg or .pdf."
-)
-@click.option("--report", metavar="FILE.html", help="Write a self-contained report.")
 def analyze(
     file: str | None,
-    methods: tuple[str, ...],
-    heterogeneity: str,
-    provider: str,
-    alternative: str,
     alpha: float,
-    leave_one_out: bool,
-    cumulative: str | None,
+    coverage: bool,
     output_format: str,
     plot: str | None,
+    figure: str | None,
     report: str | None,
-    **reading: Any,
+    **given: Any,
 ) -> None:
     """Analyse the studies in FILE.
 
     FILE is a CSV, TSV, xlsx, xls or ods table, a Cochrane export, or - for standard input.
     """
-    from pvfmeta.engine.pipeline import check_alpha
-    from pvfmeta.present.escaping import one_line
-    from pvfmeta.present.records import all_notes
+    from pvfmeta.engine.settings import check_alpha
+    from pvfmeta.results.base import analysis_of, compose
 
     check_alpha(alpha)
-    _check_outputs(file, plot, report)
-    comparison = _read(file, **reading).compare(
-        methods or None, heterogeneity=heterogeneity, provider=provider, alternative=alternative
-    )
-    analysis = comparison._analysis
-    steps = comparison._steps(alpha, leave_one_out, cumulative or cumulative is not None)
-    notes = all_notes(analysis, alpha, steps)
-    # Everything is made before anything is written, so that a failure leaves no file.
-    output, files = _formatted(output_format, analysis, alpha, steps), {}
-    if plot:
-        from pvfmeta.present.plots import style
+    if figure and not plot:
+        raise pm.InputError("--figure chooses what --plot writes. Add --plot FILE.")
+    outputs.check_outputs(file, plot, report)
+    settings = options.take_methods(given)
+    further = {
+        key: given.pop(key)
+        for key in ("leave_one_out", "cumulative", "by", "arms", "favours", "xlim")
+    }
+    further["cumulative"] = further["cumulative"] or further["cumulative"] is not None
+    analysis = analysis_of(_read(file, **given).compare(**settings))
+    document = compose(analysis, alpha, **further)
+    if coverage:
+        from pvfmeta.simulation._coverage import simulate_coverage
 
-        files[plot] = style.render(comparison.plot(alpha=alpha), style.format_of(plot))
+        document = replace(document, coverage=simulate_coverage(analysis, alpha))
+    output, files = _formatted(output_format, document, further["by"] is not None), {}
+    if plot:
+        files[plot] = _picture(document, figure, plot)
     if report:
         from pvfmeta.present.report import render_report
 
-        command = click.get_current_context().meta["command"]
-        files[report] = render_report(analysis, alpha, steps, command).encode(errors="replace")
-    for path, content in files.items():
-        write_atomically(path, content)
-    click.echo(output.rstrip("\n"))
+        files[report] = render_report(document, click.get_current_context().meta["command"])
     # On a terminal, the text summary has just shown the notes.
-    for note in () if output_format == "text" and sys.stdout.isatty() else notes:
-        click.echo(f"Note: {one_line(note)}", err=True)
-    for path in files:
-        click.echo(f"Wrote {path}", err=True)
-
-
-def _check_outputs(file: str | None, plot: str | None, report: str | None) -> None:
-    for path in plot, report:
-        if path is not None:
-            check_writable(path, inputs=[file] if file else [])
-    if plot:
-        from pvfmeta.present.plots.style import format_of
-
-        format_of(plot)
-    if report and Path(report).suffix.lower() not in (".html", ".htm"):
-        raise pm.InputError(f"Cannot write the report {report}. End its name in .html.")
+    shown = output_format == "text" and sys.stdout.isatty()
+    outputs.deliver(output, files, [] if shown else document.notes)
 
 
 def _read(
@@ -125,15 +123,30 @@ def _read(
     return pm.MetaAnalysis.from_frame(pm.datasets.load(example), analysis=analysis, **reading)
 
 
-def _formatted(output_format: str, analysis: "Analysis", alpha: float, steps: "list[Steps]") -> str:
+def _formatted(output_format: str, document: "Document", asked_for_groups: bool) -> str:
     from pvfmeta.present import records
 
     if output_format == "json":
-        record = records.analysis_record(analysis, alpha, steps)
-        return json.dumps(record, indent=2, allow_nan=False)
+        return json.dumps(records.analysis_record(document), indent=2, allow_nan=False)
     if output_format == "csv":
-        return records.results_csv(analysis, alpha, steps)
+        # A program that expects one row for each method must not meet others unasked.
+        return records.results_csv(
+            document if asked_for_groups else replace(document, subgroups=None)
+        )
     from pvfmeta.present.summary import summarise
 
-    summary = summarise(analysis, alpha, steps)
+    summary = summarise(document)
     return summary.as_latex() if output_format == "latex" else summary.as_text()
+
+
+def _picture(document: "Document", figure: str | None, path: str) -> bytes:
+    from pvfmeta.present.plots import curves, figures, funnel, style
+
+    alone = {
+        "forest": figures.forest,
+        "drapery": curves.drapery,
+        "density": curves.density,
+        "funnel": funnel.funnel,
+    }
+    drawn = alone[figure](document) if figure else figures.drapery_above_forest(document)
+    return style.render(drawn, style.format_of(path))

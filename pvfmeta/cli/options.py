@@ -51,7 +51,14 @@ def named(metavar: str = "NAME", **settings: Any) -> dict[str, Any]:
     return {"metavar": metavar, **settings}
 
 
+def output_format(*choices: str) -> tuple[str, str, dict[str, Any]]:
+    """The option ``--format``, whose first choice is its default."""
+    settings = {"type": click.Choice(choices), "default": choices[0]}
+    return "--format output_format", f"Default: {choices[0]}.", settings
+
+
 FLAG = {"is_flag": True}
+REPORT = ("--report", "Write a self-contained report.", named("FILE.html"))
 METHODS = group(
     "Methods",
     (
@@ -106,6 +113,12 @@ def pairs(flag: str, form: str, items: Sequence[str]) -> dict[str, list[str]]:
             raise InputError(f"{flag} takes {form}, not {item!r}.")
         found.setdefault(key.strip(), []).append(value)
     return found
+
+
+def take_methods(options: dict[str, Any]) -> dict[str, Any]:
+    """Remove the options of `METHODS` but alpha, and return them for ``compare``."""
+    settings = {key: options.pop(key) for key in ("heterogeneity", "provider", "alternative")}
+    return {"methods": options.pop("methods") or None, **settings}
 
 
 def take_reading(options: dict[str, Any]) -> dict[str, Any]:

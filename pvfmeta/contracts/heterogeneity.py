@@ -1,32 +1,22 @@
-"""What an adjuster returns: one (tau2, phi) per data set, or a weighted mixture of them."""
+"""What an adjuster returns: one value for each data set, a mixture, or a function of mu."""
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, Literal, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pvfmeta.numerics import Array
 
-
-class _Default(float):
-    """A default value, which can be told from the same number given on purpose."""
+Kind = Literal["none", "additive", "multiplicative"]
 
 
-_NO_TAU2, _NO_PHI = _Default(0.0), _Default(1.0)
+class Tau2Distribution(Protocol):
+    """A distribution of tau2 for each data set. A frozen scipy distribution will do."""
 
-
-class Block(NamedTuple):
-    """Some components of a mixture. Arrays have shape (components, data sets)."""
-
-    tau2: Array
-    phi: Array
-    weights: Array
-    remaining: Array  # the weight of all later blocks, for each data set
-    # For a quadrature rule: rows that give an integrand's roughness from its values, and a way
-    # to get the same block with many more nodes, for some data sets.
-    roughness: Array | None = None
-    finer: "Callable[[Array], Block] | None" = None
+    def sf(self, tau2: Array, /) -> Any: ...
+    def pdf(self, tau2: Array, /) -> Any: ...
+    def isf(self, probability: Array, /) -> Any: ...
 
 
 class Heterogeneity:
@@ -35,71 +25,94 @@ class Heterogeneity:
     Parameters
     ----------
     tau2 : array_like, optional
-        The additive part, one value per data set.
+        The additive part, one value per data set. By default 0.
     phi : array_like, optional
-        The multiplicative part, one value per data set.
+        The multiplicative part, one value per data set. By default 1.
     weights : array_like, optional
         Makes this a mixture. All three arguments then have a last axis that runs over its
         components, along which the weights sum to 1. Combined p-values are averaged over it.
-    """
 
-    _infinite_mean_tau = False
-    _single_scale: Array | None = None  # the data sets on which a few components are enough
+    Attributes
+    ----------
+    kind : {"none", "additive", "multiplicative"}
+        It follows from which of ``tau2`` and ``phi`` were given.
+    """
 
     def __init__(
         self,
-        tau2: ArrayLike = _NO_TAU2,
-        phi: ArrayLike = _NO_PHI,
+        tau2: ArrayLike | None = None,
+        phi: ArrayLike | None = None,
         *,
         weights: ArrayLike | None = None,
     ) -> None:
-        self.tau2: Array = np.asarray(tau2, dtype=float)
-        self.phi: Array = np.asarray(phi, dtype=float)
+        self.tau2: Array = np.asarray(0.0 if tau2 is None else tau2, dtype=float)
+        self.phi: Array = np.asarray(1.0 if phi is None else phi, dtype=float)
         self.weights: Array | None = None if weights is None else np.asarray(weights, dtype=float)
-        self._additive = tau2 is not _NO_TAU2 and bool(np.all(self.phi == 1))
-        self._multiplicative = phi is not _NO_PHI and not self._additive
+        additive = tau2 is not None and (phi is None or bool(np.all(self.phi == 1)))
+        self.kind: Kind = "additive" if additive else "none" if phi is None else "multiplicative"
+
+    @staticmethod
+    def varying(function: "Callable[[Array], Heterogeneity]") -> "Heterogeneity":
+        """Heterogeneity that is estimated anew at every mu.
+
+        The combined curve may then dip, and is made monotone from the outside in.
+
+        Parameters
+        ----------
+        function : callable
+            Takes mu of a shape (...) that broadcasts against the data sets, and returns a plug-in
+            `Heterogeneity` of that shape.
+        """
+        return Varying(function)
+
+    @staticmethod
+    def distributed(distribution: Tau2Distribution) -> "Heterogeneity":
+        """An uncertain tau2. Combined p-values are averaged over it, as finely as they need.
+
+        Parameters
+        ----------
+        distribution : object
+            With ``sf``, ``pdf`` and ``isf``, whose arguments broadcast against the data sets. The
+            weight 1 - sf(0) lies at 0.
+        """
+        return Distributed(distribution)
 
     def adjust(self, variance: Array) -> Array:
         """Return ``phi * variance + tau2``, for variances with studies along the last axis."""
-        scaled = self.phi[..., None] * variance if self._multiplicative else variance
+        scaled = self.phi[..., None] * variance if self.kind == "multiplicative" else variance
         return scaled + self.tau2[..., None]
 
     def __repr__(self) -> str:
         weights = "" if self.weights is None else f", weights={self.weights!r}"
         return f"Heterogeneity(tau2={self.tau2!r}, phi={self.phi!r}{weights})"
 
-    def _with(self, tau2: Array, phi: Array) -> "Heterogeneity":
-        """A plug-in heterogeneity of the same kind, with other values."""
-        other = Heterogeneity(tau2)
-        other.phi = np.asarray(phi)
-        other._additive, other._multiplicative = self._additive, self._multiplicative
-        return other
 
-    def _take(self, rows: Array) -> "Heterogeneity":
-        tau2, phi = (v.take(rows, axis=-1) if v.ndim else v for v in (self.tau2, self.phi))
-        return self._with(tau2, phi)
+class Varying(Heterogeneity):
+    """What `Heterogeneity.varying` returns. It has no values of its own."""
 
-    def _typical(self) -> "Heterogeneity":
-        """The values to report: a mixture's medians."""
-        if self.weights is None:
-            return self
-        return self._with(_median(self.tau2, self.weights), _median(self.phi, self.weights))
-
-    def _own_block(self) -> Block:
-        assert self.weights is not None
-        tau2, phi, weights = (
-            np.ascontiguousarray(np.atleast_2d(values).T)
-            for values in np.broadcast_arrays(self.tau2, self.phi, self.weights)
-        )
-        return Block(tau2, phi, weights, np.zeros(weights.shape[1]))
-
-    def _refined(self, thorough: bool) -> Iterator[Block] | None:
-        """If the components only approximate a continuous mixture, yield that without end."""
-        return None
+    def __init__(self, function: Callable[[Array], Heterogeneity]) -> None:
+        super().__init__(np.nan)
+        self.function = function
 
 
-def _median(values: Array, weights: Array) -> Array:
-    values, weights = np.broadcast_arrays(values, weights)
-    order = np.argsort(values, axis=-1)
-    middle = (np.take_along_axis(weights, order, -1).cumsum(-1) >= 0.5).argmax(-1)
-    return np.take_along_axis(np.take_along_axis(values, order, -1), middle[..., None], -1)[..., 0]
+class Distributed(Heterogeneity):
+    """What `Heterogeneity.distributed` returns. It has no values of its own."""
+
+    def __init__(self, distribution: Tau2Distribution) -> None:
+        super().__init__(np.nan)
+        self.distribution = distribution
+
+
+def plug_in(kind: Kind, tau2: Array, phi: Array) -> Heterogeneity:
+    """A heterogeneity whose kind does not depend on its values."""
+    made = Heterogeneity(tau2)
+    made.phi, made.kind = np.asarray(phi), kind
+    return made
+
+
+def take_values(heterogeneity: Heterogeneity, rows: Array) -> Heterogeneity:
+    """The plug-in values of some data sets."""
+    tau2, phi = (
+        v.take(rows, axis=-1) if v.ndim else v for v in (heterogeneity.tau2, heterogeneity.phi)
+    )
+    return plug_in(heterogeneity.kind, tau2, phi)

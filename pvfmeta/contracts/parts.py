@@ -1,8 +1,8 @@
-"""The four kinds of part that a plugin can supply."""
+"""The four kinds of part that make up an analysis."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any, Protocol
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import pluggy
 
@@ -12,10 +12,15 @@ from pvfmeta.contracts.studies import Studies
 from pvfmeta.numerics import Array
 
 hookimpl = pluggy.HookimplMarker("pvfmeta")
+_Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
 class Distribution(Protocol):
-    """What a comparator returns. A frozen scipy distribution will do."""
+    """What a comparator returns. A frozen scipy distribution will do.
+
+    It may also have ``se``; ``logcdf`` and ``logsf`` for the far tails; and ``side_areas()``, which
+    gives the areas under the confidence curve below and above the median.
+    """
 
     def cdf(self, x: Array, /) -> Any: ...
     def sf(self, x: Array, /) -> Any: ...
@@ -23,8 +28,19 @@ class Distribution(Protocol):
     def ppf(self, q: Array, /) -> Any: ...
 
 
+class Finding(NamedTuple):
+    """The result of a single fit, as `Step.cautions` is shown it."""
+
+    studies: Studies
+    heterogeneity: Heterogeneity  # the plug-in values that are reported
+    alpha: float
+    estimate: float
+    ci_low: float
+    ci_upp: float
+
+
 class Part:
-    """What all four kinds share. The first line of a part's docstring describes it."""
+    """What all kinds share. The first line of a part's docstring describes it."""
 
     name: str = ""
     label: str = ""
@@ -34,7 +50,31 @@ class Part:
         return f"<{type(self).__name__} {self.name!r}>"
 
 
-class Combiner(Part, ABC):
+class Step(Part):
+    """A part that takes part in a fit."""
+
+    def cautions(self, finding: Finding) -> Iterable[str]:
+        """Optional: sentences to add to the notes of a result that this part helped to make.
+
+        Parameters
+        ----------
+        finding : object
+            With ``studies``, the reported ``heterogeneity``, ``alpha``, ``estimate``, ``ci_low``
+            and ``ci_upp``.
+        """
+        return ()
+
+
+def _needed_unless_studies_form(method: _Method) -> _Method:
+    """Abstract when run, but not to a type checker, which cannot see the subclass hook fill it in."""
+    return abstractmethod(method)
+
+
+def _inherits(cls: type, base: type, name: str) -> bool:
+    return getattr(cls, name) is getattr(base, name)
+
+
+class Combiner(Step, ABC):
     """A rule that turns the studies' one-sided p-values into one.
 
     Attributes
@@ -95,17 +135,39 @@ class Combiner(Part, ABC):
         """
         return None
 
+    def log_slopes(self, p: PValues, se: Array) -> Array | None:
+        """Optional: the log of the result's derivative in each study's z, up to a constant.
 
-class Adjuster(Part, ABC):
+        Without it the studies' weights come from differences, at a cost of studies squared.
+        """
+        return None
+
+
+class Adjuster(Step, ABC):
     """An estimator of the heterogeneity between studies.
 
     Attributes
     ----------
     name, label, citation : str
         As for `Combiner`.
+    equivariant : bool, default True
+        False if it has a setting in the units of the effects, such as the scale of a prior.
     """
 
-    @abstractmethod
+    equivariant: bool = True
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if _inherits(cls, Adjuster, "estimate") and not _inherits(
+            cls, Adjuster, "estimate_studies"
+        ):
+            cls.estimate = _estimate_from_arrays  # type: ignore[method-assign]
+
+    def estimate_studies(self, studies: Studies) -> Heterogeneity:
+        """What the engine calls. Define this in place of `estimate` to see counts or the measure."""
+        return self.estimate(studies.effect, studies.variance)
+
+    @_needed_unless_studies_form
     def estimate(self, effect: Array, variance: Array) -> Heterogeneity:
         """Estimate the heterogeneity of each data set.
 
@@ -119,9 +181,14 @@ class Adjuster(Part, ABC):
         Heterogeneity
             With values of shape (...).
         """
+        raise NotImplementedError
 
 
-class Provider(Part, ABC):
+def _estimate_from_arrays(self: Adjuster, effect: Array, variance: Array) -> Heterogeneity:
+    return self.estimate_studies(Studies(effect.view(), variance.view()))
+
+
+class Provider(Step, ABC):
     """The source of each study's p-value function.
 
     Attributes
@@ -139,7 +206,7 @@ class Provider(Part, ABC):
         studies : Studies
             The data.
         heterogeneity : Heterogeneity
-            Never a mixture. Its values broadcast against mu.
+            Always a plug-in one. Its values broadcast against mu.
 
         Returns
         -------
@@ -153,8 +220,15 @@ class Provider(Part, ABC):
         """Optional: return the inverse of `bind`'s function, which closed-form quantiles need."""
         return None
 
+    def cautions(self, finding: Finding) -> Iterable[str]:
+        """By default, says which results do not use this provider."""
+        return [
+            f"Only combiners use the {self.label or self.name} p-values. Study intervals, "
+            "heterogeneity and comparators rest on each study's effect and standard error."
+        ]
 
-class Comparator(Part, ABC):
+
+class Comparator(Step, ABC):
     """A method that gives its confidence distribution directly, without combining p-values.
 
     Attributes
@@ -168,7 +242,16 @@ class Comparator(Part, ABC):
 
     heterogeneity: str | None = None
 
-    @abstractmethod
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if _inherits(cls, Comparator, "fit") and not _inherits(cls, Comparator, "fit_studies"):
+            cls.fit = _fit_from_arrays  # type: ignore[method-assign]
+
+    def fit_studies(self, studies: Studies, tau2: Array) -> Distribution:
+        """What the engine calls. Define this in place of `fit` to see counts or the measure."""
+        return self.fit(studies.effect, studies.variance, tau2)
+
+    @_needed_unless_studies_form
     def fit(self, effect: Array, variance: Array, tau2: Array) -> Distribution:
         """Return the confidence distribution of the mean effect.
 
@@ -189,7 +272,19 @@ class Comparator(Part, ABC):
         FitError
             If the method is undefined for these studies.
         """
+        raise NotImplementedError
 
     def predict(self, effect: Array, variance: Array, tau2: Array) -> Distribution | None:
         """Optional: the distribution of a new study's true effect, with `fit`'s arguments."""
         return None
+
+    def study_weights(self, studies: Studies, tau2: Array) -> Array | None:
+        """Optional: the studies' weights, up to a factor.
+
+        Without it they are the changes in the estimate as each effect is shifted.
+        """
+        return None
+
+
+def _fit_from_arrays(self: Comparator, effect: Array, variance: Array, tau2: Array) -> Distribution:
+    return self.fit_studies(Studies(effect.view(), variance.view()), tau2)

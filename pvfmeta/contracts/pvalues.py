@@ -42,8 +42,13 @@ class PValues:
         forms = {"p": p, "q": q, "log_p": log_p, "log_q": log_q, "z": z}
         self._forms = {n: np.asarray(v, dtype=float) for n, v in forms.items() if v is not None}
         self._given = tuple(self._forms)
-        if len({values.shape for values in self._forms.values()}) != 1:
+        if len(self._given) != 1 and len({values.shape for values in self._forms.values()}) != 1:
             raise InputError("PValues needs one or more of p, q, log_p, log_q, z, of one shape.")
+
+    @property
+    def given(self) -> dict[str, Array]:
+        """The forms that it was built from, by name."""
+        return {name: self._forms[name] for name in self._given}
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -78,7 +83,19 @@ class PValues:
     def flipped(self) -> "PValues":
         """Return the p-values for the opposite alternative: p and q change places."""
         forms = {_MIRROR[name]: self._forms[name] for name in self._given if name != "z"}
-        return PValues(**forms, z=-self.z if "z" in self._given else None)
+        return type(self)(**forms, z=-self.z if "z" in self._given else None)
+
+    def smallest(self) -> "PValues":
+        """Return the smallest p-value along the last axis."""
+        return self._extreme(np.minimum, np.maximum)
+
+    def largest(self) -> "PValues":
+        """Return the largest p-value along the last axis."""
+        return self._extreme(np.maximum, np.minimum)
+
+    def _extreme(self, of_rising: np.ufunc, of_falling: np.ufunc) -> "PValues":
+        picks = {name: of_falling if name.endswith("q") else of_rising for name in self._given}
+        return type(self)(**{n: pick.reduce(self._forms[n], axis=-1) for n, pick in picks.items()})
 
     def centred_sum(self, weights: ArrayLike | None = None) -> Array:
         """Sum ``weights * (p - 1/2)`` over the last axis, with the right sign however small.

@@ -1,13 +1,13 @@
 """Inverse-variance statistics of a batch of data sets, and the Q profile."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from pvfmeta.contracts.studies import Studies
 from pvfmeta.numerics import Array, take_rows
-from pvfmeta.numerics.roots import solve
+from pvfmeta.numerics.secular import solve_secular
 
 
 def weighted_residuals(effect: Array, variance: Array) -> tuple[Array, Array, Array]:
@@ -23,6 +23,23 @@ def cochran_q(effect: Array, variance: Array) -> Array:
     """The weighted sum of squared residuals."""
     _, weights, residuals = weighted_residuals(effect, variance)
     return (weights * residuals**2).sum(axis=-1)
+
+
+class Homogeneity(NamedTuple):
+    """Cochran's Q of one data set, and what follows from it."""
+
+    q: float
+    df: int
+    pvalue: float
+    i2: float
+    h2: float
+
+    @classmethod
+    def of(cls, studies: Studies) -> "Homogeneity":
+        q, df = float(cochran_q(studies.effect, studies.variance)), studies.k - 1
+        if not df:
+            return cls(q, df, np.nan, 0.0, np.nan)
+        return cls(q, df, float(special.chdtrc(df, q)), 1 - df / max(q, df), q / df)
 
 
 @np.errstate(all="ignore")
@@ -58,49 +75,46 @@ class QProfile(NamedTuple):
     def tau2(self, u: Array) -> Array:
         return self.unit * np.expm1(u)
 
-    def weigh(self, u: Array) -> tuple[Array, Array, Array]:
-        """The weights, their sum and the residuals, at u of shape (..., rows)."""
-        weights = 1 / (self.excess + np.exp(u)[..., None])
+    def weigh(self, ratio: Array) -> tuple[Array, Array, Array]:
+        """The weights, their sum and the residuals, at ``ratio`` = exp(u) of shape (..., rows)."""
+        weights = 1 / (self.excess + ratio[..., None])
         total = weights.sum(axis=-1)
         mean = (weights * self.effect).sum(axis=-1) / total
         return weights, total, self.effect - mean[..., None]
 
-    def q(self, u: Array) -> Array:
-        weights, _, residuals = self.weigh(u)
-        return (weights * residuals * residuals).sum(axis=-1)
+    def q_and_fall(self, ratio: Array) -> tuple[Array, Array]:
+        """Q and minus its derivative, at ``ratio`` = 1 + tau2 / unit, of shape (..., rows)."""
+        weights, _, residuals = self.weigh(ratio)
+        weights *= residuals
+        residuals *= weights
+        weights *= weights
+        return residuals.sum(axis=-1), weights.sum(axis=-1)
 
-    def q_and_decay(self, u: Array) -> tuple[Array, Array]:
-        """Q, and -d log Q / du, which lies between 0 and 1."""
-        weights, _, residuals = self.weigh(u)
-        terms = weights * residuals * residuals
-        q = terms.sum(axis=-1)
-        return q, (terms * (weights * np.exp(u)[..., None])).sum(axis=-1) / q
-
-    def where_q_is(self, target: Array | float, tolerance: float = 1e-8) -> Array:
-        """The u at which Q falls to ``target``, shape (..., rows); 0 if Q starts below it."""
-        at_zero = self.q(np.zeros(self.unit.size))
-        target, at_zero = np.broadcast_arrays(target, at_zero)
-        u = np.zeros(target.shape)
-        sought = (at_zero > target) & (target > 0)
-        rows, wanted = np.nonzero(sought)[-1], target[sought]
-        # Q falls no faster than exp(-u), and never exceeds its unweighted sum times exp(-u).
+    def tau2_where_q_is(self, target: Array | float) -> Array:
+        """The tau2 at which Q falls to ``target``, shape (..., rows); 0 if Q starts below it."""
+        target = np.broadcast_to(target, np.broadcast_shapes(np.shape(target), self.unit.shape))
+        # Q is at least its unweighted sum over the largest variance.
         squares = self.effect.var(axis=-1) * self.effect.shape[-1]
-        low, high = np.log(at_zero[sought] / wanted), np.log(squares[rows] / wanted)
+        start = np.maximum(squares / target - self.excess.max(axis=-1), 1.0)
+        rows = np.broadcast_to(np.arange(self.unit.size), target.shape)
 
-        def problems(index: Array) -> Callable[[Array], Array]:
-            part, level = self.take(rows[index]), wanted[index]
-            return lambda u: np.log(level / part.q(u))
+        def sums(ratio: Array, some: Array | None) -> tuple[Array, Array]:
+            return (self if some is None else self.take(rows[some])).q_and_fall(ratio)
 
-        ones = np.ones(rows.size)
-        bracket = (low - 1e-9, high + 1e-9)
-        found = solve(problems, (low + high) / 2, ones, ones, bracket=bracket, tolerance=tolerance)
-        u[sought] = np.maximum(found.x, 0)
-        return u
+        return self.unit * (solve_secular(sums, start, target) - 1)
 
 
 @np.errstate(all="ignore")
 def tau2_quantile(effect: Array, variance: Array, probability: float) -> Array:
     """A quantile of tau2's confidence distribution, P(tau2 <= t) = P(chi2 >= Q(t))."""
     profile = QProfile.of(effect, variance)
-    u = profile.where_q_is(special.chdtri(effect.shape[-1] - 1, probability))
-    return profile.tau2(u).reshape(effect.shape[:-1])
+    tau2 = profile.tau2_where_q_is(special.chdtri(effect.shape[-1] - 1, probability))
+    return tau2.reshape(effect.shape[:-1])
+
+
+def tau2_interval(studies: Studies, alpha: float) -> tuple[float, float]:
+    """The Q-profile interval, for two studies or more."""
+    low, high = (
+        tau2_quantile(studies.effect, studies.variance, q) for q in (alpha / 2, 1 - alpha / 2)
+    )
+    return float(low), float(high)

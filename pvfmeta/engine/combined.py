@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from pvfmeta._errors import PluginError
-from pvfmeta.contracts.heterogeneity import Heterogeneity
+from pvfmeta.contracts.heterogeneity import Heterogeneity, take_values
 from pvfmeta.contracts.pvalues import PValues, TabulatedPValues
 from pvfmeta.contracts.studies import Studies, take_data_sets
 from pvfmeta.engine import guards
-from pvfmeta.inference.curve import Curve
+from pvfmeta.inference.curve import SMALLEST_COMPLEMENT, SMALLEST_PVALUE, Curve
 from pvfmeta.numerics import CACHE_ELEMENTS, Array
 from pvfmeta.registry.parts import Entry
 
@@ -29,43 +29,46 @@ class CombinedCurve(Curve):
     from_table: bool = False
 
     def __post_init__(self) -> None:
-        self.name, self.cost = str(self.combiner), self.studies.k
-        if self.provider.name != "normal":
-            self.name += f" with the {self.provider}"
+        self.cost = self.studies.k
+
+    @property
+    def name(self) -> str:
+        return f"{self.combiner} with the {self.provider}"
+
+    def given(self, heterogeneity: Heterogeneity) -> "CombinedCurve":
+        """The same curve under another plug-in heterogeneity."""
+        fixed = self.combiner, self.provider, self.less, self.studies
+        return CombinedCurve(*fixed, heterogeneity, self.rows, self.from_table)
 
     def take(self, rows: Array) -> "CombinedCurve":
         if self.rows.size == 1:
             return self
-        return replace(
-            self,
-            studies=take_data_sets(self.studies, rows),
-            heterogeneity=self.heterogeneity._take(rows),
-            rows=self.rows[rows],
-        )
+        studies, values = take_data_sets(self.studies, rows), take_values(self.heterogeneity, rows)
+        return replace(self, studies=studies, heterogeneity=values, rows=self.rows[rows])
 
     def for_area(self) -> "CombinedCurve":
         return replace(self, from_table=True)
 
     def cdf(self, mu: Array) -> PValues:
-        pieces = [self._combine(piece) for piece in self._pieces(mu)]
-        if len(pieces) > 1:
-            forms = pieces[0]._given
-            if any(piece._given != forms for piece in pieces):
-                forms = ("p", "q")
-            pieces = [PValues(**{n: np.concatenate([p._form(n) for p in pieces]) for n in forms})]
-        return pieces[0].flipped() if self.less else pieces[0]
+        cdf = joined([self._combine(piece) for piece in self.pieces(mu)])
+        return cdf.flipped() if self.less else cdf
+
+    def smallest_pvalue(self) -> float:
+        cdf = self.cdf(np.zeros((1, 1)))
+        by_subtraction = list(cdf.given) == ["p" if cdf.p[0, 0] > 0.5 else "q"]
+        return SMALLEST_COMPLEMENT if by_subtraction else SMALLEST_PVALUE
 
     def statistic(self, mu: Array) -> Array:
         part = self.combiner.part
-        values = [self._run(part.statistic, self._oriented(piece)) for piece in self._pieces(mu)]
-        pairs = zip(values, self._pieces(mu), strict=True)
+        values = [self.run(part.statistic, self.oriented(piece)) for piece in self.pieces(mu)]
+        pairs = zip(values, self.pieces(mu), strict=True)
         checked = [guards.as_numbers(self.combiner, v, at.shape, self.rows) for v, at in pairs]
         return np.concatenate(checked) * (-1 if self.less else 1)
 
     def critical_value(self, level: float) -> Array | None:
         if self.studies.k == 1:
             return None
-        value = self._run(self.combiner.part.critical_value, 1 - level if self.less else level)
+        value = self.run(self.combiner.part.critical_value, 1 - level if self.less else level)
         return None if value is None else np.asarray(value) * (-1 if self.less else 1)
 
     def quantile(self, levels: Array) -> Array | None:
@@ -78,12 +81,12 @@ class CombinedCurve(Curve):
             found = invert(level)[..., 0]
         elif self.less:
             # The flipped p-values rise with -mu.
-            found = self._run(
+            found = self.run(
                 self.combiner.part.quantile, level.flipped(), lambda p: -invert(p.flipped())
             )
             found = None if found is None else -found
         else:
-            found = self._run(self.combiner.part.quantile, level, invert)
+            found = self.run(self.combiner.part.quantile, level, invert)
         if found is None:
             return None
         return guards.as_numbers(self.combiner, found, (levels.size, self.rows.size), self.rows)
@@ -105,33 +108,48 @@ class CombinedCurve(Curve):
         return guards.call(self.provider, bind, self.studies, self.heterogeneity, rows=self.rows)
 
     @cached_property
-    def _se(self) -> Array:
+    def se(self) -> Array:
         se = np.sqrt(self.heterogeneity.adjust(self.studies.variance))
         se.flags.writeable = False
         return se
 
-    def _pieces(self, mu: Array) -> list[Array]:
+    def pieces(self, mu: Array) -> list[Array]:
+        """Cut mu along its first axis, so that the work on a piece stays in the cache."""
+        if mu.size * self.cost <= CACHE_ELEMENTS:
+            return [mu]
         points = max(1, CACHE_ELEMENTS * len(mu) // max(mu.size * self.cost, 1))
         return [mu[start : start + points] for start in range(0, max(len(mu), 1), points)]
 
-    def _oriented(self, mu: Array) -> PValues:
+    def oriented(self, mu: Array) -> PValues:
+        """The p-values as the combiner sees them."""
         p = self.study_pvalues(mu)
         p = p.flipped() if self.less else p
-        return TabulatedPValues(z=p.z) if self.from_table and p._given == ("z",) else p
+        return TabulatedPValues(z=p.z) if self.from_table and list(p.given) == ["z"] else p
 
-    def _run(self, method: Callable[..., object], *arguments: object) -> Array | None:
-        return guards.call(self.combiner, method, *arguments, self._se, rows=self.rows)
+    def run(self, method: Callable[..., object], *arguments: object) -> Array | None:
+        """Call one of the combiner's methods, whose last argument is the adjusted se."""
+        return guards.call(self.combiner, method, *arguments, self.se, rows=self.rows)
 
     def _combine(self, mu: Array) -> PValues:
-        p = self._oriented(mu)
+        p = self.oriented(mu)
         # Every valid rule is the identity for one study, even if its formula is approximate.
         if self.studies.k == 1:
             return guards.as_pvalues(self.provider, p[..., 0], mu.shape, self.rows)
         try:
-            combined = self._run(self.combiner.part.combine, p)
+            combined = self.run(self.combiner.part.combine, p)
             return guards.as_pvalues(self.combiner, combined, mu.shape, self.rows)
         except PluginError:
             # The fault may lie one step earlier. Checking the provider always would be slow.
             for study in range(self.studies.k):
                 guards.as_pvalues(self.provider, p[..., study], mu.shape, self.rows)
             raise
+
+
+def joined(pieces: list[PValues]) -> PValues:
+    """Join p-values along their first axis."""
+    if len(pieces) == 1:
+        return pieces[0]
+    forms = list(pieces[0].given)
+    if any(list(piece.given) != forms for piece in pieces):
+        forms = ["p", "q"]
+    return PValues(**{n: np.concatenate([getattr(piece, n) for piece in pieces]) for n in forms})

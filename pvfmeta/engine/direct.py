@@ -24,8 +24,9 @@ class DirectCurve(Curve):
     tau2: Array
     rows: Array
 
-    def __post_init__(self) -> None:
-        self.name = str(self.comparator)
+    @property
+    def name(self) -> str:
+        return str(self.comparator)
 
     def take(self, rows: Array) -> "DirectCurve":
         if self.rows.size == 1:
@@ -38,7 +39,18 @@ class DirectCurve(Curve):
         q = 1 - p
         if (q < 1e-5).any():
             q = self._ask("sf", mu)
-        return guards.as_pvalues(self.comparator, PValues(p, q), mu.shape, self.rows)
+        forms = {"p": p, "q": q}
+        has_logs = hasattr(self._distribution, "logcdf") and hasattr(self._distribution, "logsf")
+        if has_logs and not (p * q).all():
+            forms |= {"log_p": self._ask("logcdf", mu), "log_q": self._ask("logsf", mu)}
+        return guards.as_pvalues(self.comparator, PValues(**forms), mu.shape, self.rows)
+
+    def side_areas(self) -> Array | None:
+        own = getattr(self._distribution, "side_areas", None)
+        if own is None:
+            return None
+        areas = np.reshape(guards.call(self.comparator, own, rows=self.rows), (2, -1))
+        return guards.as_numbers(self.comparator, areas, (2, self.rows.size), self.rows)
 
     def pdf(self, mu: Array) -> Array:
         return self._ask("pdf", mu)
@@ -49,12 +61,15 @@ class DirectCurve(Curve):
     def standard_error(self) -> float:
         return float(getattr(self._distribution, "se", np.nan))
 
-    def predictive(self) -> Any:
-        return self._run(self.comparator.part.predict)
+    def predictive_quantiles(self, levels: Array) -> Array | None:
+        data = self.studies.effect, self.studies.variance, self.tau2
+        law = guards.call(self.comparator, self.comparator.part.predict, *data, rows=self.rows)
+        return None if law is None else self._ask("ppf", levels[:, None], law)
 
     @cached_property
     def _distribution(self) -> Any:
-        found = self._run(self.comparator.part.fit)
+        fit = self.comparator.part.fit_studies
+        found = guards.call(self.comparator, fit, self.studies, self.tau2, rows=self.rows)
         if not all(hasattr(found, method) for method in ("cdf", "sf", "pdf", "ppf")):
             raise PluginError(
                 f"The {self.comparator} returned {found!r:.60}. Return an object with cdf, sf, pdf "
@@ -62,12 +77,8 @@ class DirectCurve(Curve):
             )
         return found
 
-    def _run(self, method: Any) -> Any:
-        data = self.studies.effect, self.studies.variance, self.tau2
-        return guards.call(self.comparator, method, *data, rows=self.rows)
-
-    def _ask(self, method: str, values: Array) -> Array:
-        function = getattr(self._distribution, method)
+    def _ask(self, method: str, values: Array, law: Any = None) -> Array:
+        function: Any = getattr(self._distribution if law is None else law, method, None)
         answer = guards.call(self.comparator, function, values, rows=self.rows)
         shape = np.broadcast_shapes(values.shape, self.rows.shape)
         return guards.as_numbers(self.comparator, answer, shape, self.rows)

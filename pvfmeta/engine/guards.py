@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from pvfmeta._errors import PluginError, PvfmetaError
-from pvfmeta.contracts.heterogeneity import Heterogeneity
+from pvfmeta.contracts.heterogeneity import Distributed, Heterogeneity, Varying
 from pvfmeta.contracts.pvalues import PValues
-from pvfmeta.contracts.studies import Studies
+from pvfmeta.contracts.studies import Studies, take_data_sets
 from pvfmeta.inference.curve import fault
 from pvfmeta.numerics import Array
 from pvfmeta.registry.parts import Entry
@@ -28,8 +28,12 @@ def call(entry: Entry, function: Callable[..., Any], *arguments: Any, rows: Arra
     try:
         return function(*arguments)
     except PvfmetaError as error:
-        if error._rows is not None:
-            error._rows = rows[error._rows]
+        # A part counts within what it was given.
+        given = np.ravel(np.asarray(getattr(error, "data_sets", None)))
+        known = (
+            given.dtype.kind in "iu" and given.size and 0 <= given.min() <= given.max() < rows.size
+        )
+        error.data_sets = np.unique(rows[given]) if known else None
         raise
     except Exception as error:
         raise PluginError(f"The {entry} failed with {type(error).__name__}: {error}") from error
@@ -46,13 +50,22 @@ def as_numbers(entry: Entry, values: Any, shape: tuple[int, ...], rows: Array) -
     return array.astype(float, copy=False)
 
 
+def as_amounts(entry: Entry, values: Any, shape: tuple[int, ...], rows: Array) -> Array:
+    """Check that a part returned numbers of this shape that are not negative."""
+    array = as_numbers(entry, values, shape, rows)
+    if array.min() < 0:
+        what = f"has a distribution of tau2 that gave {array.min():.6g}. Keep it to 0 or more."
+        raise fault(entry, what, array < 0, rows)
+    return array
+
+
 def as_pvalues(entry: Entry, values: Any, shape: tuple[int, ...], rows: Array) -> PValues:
     """Check that a part returned p-values of this shape."""
     if not isinstance(values, PValues):
         values = PValues(as_numbers(entry, values, shape, rows))
     _check_shape(entry, values.shape, shape)
-    for name in values._given:
-        array, (least, most) = values._forms[name], _RANGES[name]
+    for name, array in values.given.items():
+        least, most = _RANGES[name]
         if array.size and not least <= array.min() <= array.max() <= most:
             if np.isnan(array).any():
                 raise fault(entry, _NAN, np.isnan(array), rows)
@@ -63,20 +76,43 @@ def as_pvalues(entry: Entry, values: Any, shape: tuple[int, ...], rows: Array) -
                     "Pass the statistic through its null distribution."
                 )
                 raise fault(entry, what, outside, rows)
-            values._forms[name] = np.clip(array, least, most)
+            values = PValues(**values.given | {name: np.clip(array, least, most)})
     return values
 
 
 @np.errstate(all="ignore")
 def estimate_heterogeneity(adjuster: Entry, studies: Studies, rows: Array) -> Heterogeneity:
     """Run an adjuster, and check what it returns."""
-    estimate = adjuster.part.estimate
-    found = call(adjuster, estimate, studies.effect, studies.variance, rows=rows)
+    estimate, batch = adjuster.part.estimate_studies, studies.effect.shape[:-1]
+    found = call(adjuster, estimate, studies, rows=rows)
+    if isinstance(found, Varying | Distributed):
+        return found
+    _check_values(adjuster, found, batch, rows)
+    if len(batch) == 1 and found.weights is None and not (found.tau2.ndim or found.phi.ndim):
+        # One value for a whole batch is a constant, or else a sum over the wrong axes.
+        alone = call(adjuster, estimate, take_data_sets(studies, np.zeros(1, int)), rows=rows)
+        if (alone.tau2, alone.phi) != (found.tau2, found.phi):
+            _check_shape(adjuster, (), batch)
+    return found
+
+
+def heterogeneity_at(adjuster: Entry, varying: Varying, mu: Array, rows: Array) -> Heterogeneity:
+    """Evaluate a varying heterogeneity, and check what it gives."""
+    found = call(adjuster, varying.function, mu, rows=rows)
+    if isinstance(found, Varying | Distributed) or getattr(found, "weights", None) is not None:
+        raise PluginError(
+            f"The {adjuster} varies with mu, so at each mu it must give plain values. Return "
+            "pvfmeta.Heterogeneity(tau2=...) from its function."
+        )
+    _check_values(adjuster, found, mu.shape, rows)
+    return found
+
+
+def _check_values(adjuster: Entry, found: Any, batch: tuple[int, ...], rows: Array) -> None:
     if not isinstance(found, Heterogeneity):
         raise PluginError(
             f"The {adjuster} returned {found!r:.60}. Return pvfmeta.Heterogeneity(tau2=...)."
         )
-    batch = studies.effect.shape[:-1]
     shape = batch if found.weights is None else (*batch, *found.weights.shape[-1:])
     checks = [("tau2", found.tau2, found.tau2 >= 0), ("phi", found.phi, found.phi > 0)]
     if found.weights is not None:
@@ -85,18 +121,13 @@ def estimate_heterogeneity(adjuster: Entry, studies: Studies, rows: Array) -> He
     for name, values, valid in checks:
         if values.shape not in ((), shape[len(batch) :]):
             _check_shape(adjuster, values.shape, shape)
-        bad = np.broadcast_to(~(valid & np.isfinite(values)), shape)
-        if bad.any():
+        if not (valid & (values < np.inf)).all():
+            bad = np.broadcast_to(~(valid & (values < np.inf)), shape)
             what = (
                 f"returned {name} = {np.broadcast_to(values, shape)[bad][0]:.6g}. It needs finite "
                 "values: tau2 of 0 or more, phi above 0, and weights that sum to 1."
             )
-            raise fault(adjuster, what, bad.T, rows)
-    if batch and found.weights is None and not (found.tau2.ndim or found.phi.ndim):
-        alone = call(adjuster, estimate, studies.effect[0], studies.variance[0], rows=rows)
-        if (alone.tau2, alone.phi) != (found.tau2, found.phi):
-            _check_shape(adjuster, (), batch)
-    return found
+            raise fault(adjuster, what, bad if found.weights is None else bad.T, rows)
 
 
 _NAN = (

@@ -5,17 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pvfmeta._errors import PvfmetaError
-from pvfmeta.contracts.studies import Studies
+from pvfmeta._errors import FitError, PvfmetaError
+from pvfmeta.contracts.studies import take_data_sets
+from pvfmeta.effects.batches import Batch
 from pvfmeta.effects.statistics import data_skewness
-from pvfmeta.engine.pipeline import Pipeline, Settings
+from pvfmeta.engine.pipeline import Pipeline
+from pvfmeta.engine.settings import Settings
 from pvfmeta.inference.curve import BATCH
 from pvfmeta.inference.distribution import RESULT_COLUMNS
-from pvfmeta.numerics import Array, take_rows
+from pvfmeta.numerics import Array
 from pvfmeta.registry.parts import Entry
-
-# Blocks are large enough to hide Python's overhead, and small enough to keep memory flat.
-_BLOCK_ROWS, _BLOCK_ELEMENTS = 4000, 100_000
 
 
 @dataclass
@@ -28,24 +27,25 @@ class Table:
 
 @dataclass
 class BatchFitter:
-    """Fits methods to (data sets, studies) arrays."""
+    """Fits methods to every data set of a batch."""
 
     settings: Settings
     alpha: float
     tolerated: type[PvfmetaError]  # errors that cost only the data sets that caused them
-    columns: Sequence[str] = RESULT_COLUMNS  # may also hold "data_skewness"
+    columns: Sequence[str] = RESULT_COLUMNS  # may also hold data_skewness, pi_low and pi_upp
 
-    def fit(self, effect: Array, variance: Array, methods: Sequence[Entry]) -> list[Table]:
-        size, k = effect.shape
-        tables = [Table({name: np.full(size, np.nan) for name in self.columns}) for _ in methods]
-        block = min(_BLOCK_ROWS, max(1, _BLOCK_ELEMENTS // k))
-        for start in range(0, size, block):
-            rows = np.arange(start, min(start + block, size))
-            # With columns contiguous, a sum over a few studies is ten times faster.
-            studies = Studies(np.asfortranarray(effect[rows]), np.asfortranarray(variance[rows]))
-            pipeline = Pipeline(studies, self.settings, BATCH)
+    def fit(self, batch: Batch, methods: Sequence[Entry]) -> list[Table]:
+        tables = [
+            Table({name: np.full(batch.size, np.nan) for name in self.columns}) for _ in methods
+        ]
+        for rows, studies in batch.blocks():
+            pipeline = Pipeline(studies, self.settings, BATCH) if studies.k else None
             for method, table in zip(methods, tables, strict=True):
-                self._fill(table, method, pipeline, rows)
+                if pipeline is None:
+                    why = "No study is left: each has no events, or only events, in both arms."
+                    table.failures.append((FitError(why), rows))
+                else:
+                    self._fill(table, method, pipeline, rows)
         return tables
 
     def _fill(self, table: Table, method: Entry, whole: Pipeline, rows: Array) -> None:
@@ -55,30 +55,31 @@ class BatchFitter:
             try:
                 values = self._results(method, self._part_of(whole, chosen))
             except self.tolerated as error:
-                guilty = error._rows
+                guilty = error.data_sets
                 if guilty is None and chosen.size > 1:
                     pending += np.array_split(chosen, 2)
                     continue
                 guilty = [0] if guilty is None else guilty
-                table.failures.append((type(error)(str(error)), rows[chosen[guilty]]))
+                table.failures.append((FitError(str(error)), rows[chosen[guilty]]))
                 if len(guilty) < chosen.size:
                     pending.append(np.delete(chosen, guilty))
             else:
                 for name, column in table.columns.items():
-                    column[rows[chosen]] = values[name]
+                    column[rows[chosen]] = values.get(name, np.nan)
 
     def _part_of(self, whole: Pipeline, chosen: Array) -> Pipeline:
         if chosen.size == whole.rows.size:
             return whole
-        data = (take_rows(v, chosen) for v in (whole.studies.effect, whole.studies.variance))
-        return Pipeline(Studies(next(data), next(data)), self.settings, BATCH)
+        return Pipeline(take_data_sets(whole.studies, chosen), self.settings, BATCH)
 
     def _results(self, method: Entry, pipeline: Pipeline) -> dict[str, Array]:
-        distribution, _, heterogeneity = pipeline.run(method)
-        values = distribution.columns(self.alpha, pvalue="pvalue" in self.columns)
-        typical, studies = heterogeneity._typical(), pipeline.studies
-        values["tau2"] = typical.tau2
+        outcome, studies = pipeline.run(method), pipeline.studies
+        values = outcome.distribution.columns(self.alpha, self.columns)
+        if "tau2" in self.columns:
+            values["tau2"] = outcome.heterogeneity.tau2
         if "data_skewness" in self.columns:
-            adjusted = typical.adjust(studies.variance)
+            adjusted = outcome.heterogeneity.adjust(studies.variance)
             values["data_skewness"] = data_skewness(studies.effect, adjusted)
+        if "pi_low" in self.columns and (limits := outcome.prediction(self.alpha)) is not None:
+            values["pi_low"], values["pi_upp"] = limits
         return values

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pvfmeta.contracts.heterogeneity import Block, Heterogeneity
+from pvfmeta.contracts.heterogeneity import plug_in
 from pvfmeta.contracts.pvalues import PValues
 from pvfmeta.engine.combined import CombinedCurve
+from pvfmeta.engine.components import Block, Components
 from pvfmeta.inference.curve import Accuracy, Curve
 from pvfmeta.numerics import CACHE_ELEMENTS, Array
 
@@ -20,15 +21,18 @@ class MixtureCurve(Curve):
     """Gives the components to a `CombinedCurve` as one more leading axis."""
 
     base: CombinedCurve
-    mixture: Heterogeneity
+    mixture: Components
     accuracy: Accuracy
     columns: Array  # where the base's data sets lie in the mixture
     refine: bool = True
 
     def __post_init__(self) -> None:
-        self.name, self.rows = self.base.name, self.base.rows
-        self.cost = self.base.cost * (100 if self.accuracy.thorough else 10)
-        self.infinite_area = self.mixture._infinite_mean_tau
+        self.rows = self.base.rows
+        self.cost = self.base.cost * (100 if self.accuracy.thorough and self.refine else 10)
+
+    @property
+    def name(self) -> str:
+        return self.base.name
 
     def take(self, rows: Array) -> "MixtureCurve":
         if self.rows.size == 1:
@@ -40,30 +44,35 @@ class MixtureCurve(Curve):
         return replace(self, accuracy=replace(self.accuracy, mixture=_AREA_LUMP, kink=_AREA_KINK))
 
     def rough(self) -> "MixtureCurve | None":
-        if self.refine and self.mixture._refined(self.accuracy.thorough) is not None:
-            return replace(self, refine=False)
-        return None
+        return replace(self, refine=False) if self.refine and not self.mixture.is_exact else None
+
+    def smallest_pvalue(self) -> float:
+        return self.base.smallest_pvalue()
+
+    def side_areas(self) -> Array:
+        endless = self.mixture.has_infinite_mean_tau()[self.columns]
+        return np.tile(np.where(endless, np.inf, np.nan), (2, 1))
 
     def components(self) -> Iterator[tuple[Curve, Array | float, Array | float]]:
         if self.refine:
             yield from super().components()
             return
-        variance, block = self.base.studies.variance, self.mixture._own_block()
+        variance, block = self.base.studies.variance, self.mixture.rough
         typical = (1 / self.base.heterogeneity.adjust(variance)).sum(axis=-1)
-        for tau2, phi, weight in np.stack([block.tau2, block.phi, block.weights], axis=1)[
-            ..., self.columns
-        ]:
-            given = self.mixture._with(tau2, phi)
+        for tau2, phi, weight in np.stack(block[:3], axis=1)[..., self.columns]:
+            given = plug_in(self.mixture.kind, tau2, phi)
             precision = (1 / given.adjust(variance)).sum(axis=-1)
-            yield replace(self.base, heterogeneity=given), weight, np.sqrt(typical / precision)
+            yield self.base.given(given), weight, np.sqrt(typical / precision)
 
     def trusted(self) -> Array:
-        known = self.mixture._single_scale
-        return super().trusted() if known is None else known[self.columns]
+        return self.mixture.trusted()[self.columns]
 
     def blocks(self) -> Iterator[Block]:
-        refined = self.mixture._refined(self.accuracy.thorough) if self.refine else None
-        return refined or iter([self.mixture._own_block()])
+        return (
+            self.mixture.blocks(self.accuracy.thorough)
+            if self.refine
+            else iter([self.mixture.rough])
+        )
 
     def cdf(self, mu: Array) -> PValues:
         """Add blocks until the weight that is left is small beside the smaller tail."""
@@ -105,7 +114,7 @@ class MixtureCurve(Curve):
         at_once = max(1, CACHE_ELEMENTS // (mu.shape[1] * self.base.cost))
         for start in range(0, len(tau2), at_once):
             some = slice(start, start + at_once)
-            given = replace(self.base, heterogeneity=self.mixture._with(tau2[some], phi[some]))
+            given = self.base.given(plug_in(self.mixture.kind, tau2[some], phi[some]))
             cdf = given.cdf(np.broadcast_to(mu[:, None], each[0, :, some].shape))
             each[0, :, some], each[1, :, some] = cdf.p, cdf.q
         return each

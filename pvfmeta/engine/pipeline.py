@@ -1,131 +1,134 @@
 """From studies and settings to a confidence distribution."""
 
-import numbers
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pvfmeta import registry
-from pvfmeta._errors import InputError, unknown_name
 from pvfmeta.contracts.heterogeneity import Heterogeneity
-from pvfmeta.contracts.parts import Part
 from pvfmeta.contracts.studies import Studies
-from pvfmeta.effects.statistics import weighted_residuals
-from pvfmeta.engine import guards
+from pvfmeta.engine import weights
+from pvfmeta.engine.adjustment import Adjustment, adjust
 from pvfmeta.engine.combined import CombinedCurve
 from pvfmeta.engine.direct import DirectCurve
-from pvfmeta.engine.mixture import MixtureCurve
-from pvfmeta.inference.curve import Accuracy, Curve, Landmarks
+from pvfmeta.engine.prediction import prediction_limits
+from pvfmeta.engine.settings import PLUG_IN_STAND_IN, PREDICTIVE_STAND_IN, Settings
+from pvfmeta.inference.curve import Accuracy
 from pvfmeta.inference.distribution import ConfidenceDistribution
+from pvfmeta.numerics import Array
 from pvfmeta.registry.parts import Entry
 
-PAPER_COMBINERS = ("edgington", "fisher", "pearson", "tippett", "wilkinson")
-ALTERNATIVES = ("greater", "less")
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The choices that all the methods of an analysis share."""
-
-    adjuster: Entry
-    provider: Entry
-    alternative: str
-
-    @classmethod
-    def of(cls, heterogeneity: Any, provider: Any, alternative: str) -> "Settings":
-        if alternative not in ALTERNATIVES:
-            raise unknown_name("alternative", alternative, ALTERNATIVES)
-        adjuster = registry.resolve("heterogeneity", heterogeneity)
-        return cls(adjuster, registry.resolve("provider", provider), alternative)
-
-
-def resolve_all(argument: str, choices: Any) -> list[Entry]:
-    """Resolve one choice or several, whose names must differ."""
-    single = isinstance(choices, str | Part) or not isinstance(choices, Iterable)
-    found: dict[str, Entry] = {}
-    for choice in [choices] if single else choices:
-        entry = registry.resolve(argument, choice)
-        if found.setdefault(entry.name, entry).part is not entry.part:
-            raise InputError(f"Two different parts are named {entry.name!r}. Rename one.")
-    if not found:
-        raise InputError(f"No {argument} was given. Name at least one.")
-    return list(found.values())
-
-
-def check_alpha(alpha: Any) -> float:
-    """Return alpha if it is a usable significance level."""
-    if isinstance(alpha, numbers.Real) and 1e-12 <= float(alpha) < 1:
-        return float(alpha)
-    raise InputError(
-        f"alpha must be a number between 0 and 1 (at least 1e-12), not {alpha!r}. "
-        "For a 95% interval use alpha=0.05."
-    )
-
-
-class Outcome(NamedTuple):
-    """A method's distribution, with the adjuster that it used and what that found."""
-
-    distribution: ConfidenceDistribution
-    adjuster: Entry
-    heterogeneity: Heterogeneity
+FEWEST_FOR_PREDICTION = 3
 
 
 class Pipeline:
-    """Builds each method's distribution for the same studies, estimating heterogeneity once."""
+    """Builds each method's distribution for the same studies, running each adjuster once."""
 
     def __init__(self, studies: Studies, settings: Settings, accuracy: Accuracy) -> None:
         self.studies, self.settings, self.accuracy = studies, settings, accuracy
         self.rows = np.arange(studies.effect.size // studies.k)
-        self._estimates: dict[int, tuple[Heterogeneity, Landmarks]] = {}
+        self._adjustments: dict[int, Adjustment] = {}
 
-    @np.errstate(all="ignore")
-    def run(self, method: Entry) -> Outcome:
-        curve: Curve
+    def run(self, method: Entry) -> "Outcome":
         if method.kind == "comparator":
-            adjuster = self.adjuster_for(method)
-            heterogeneity, landmarks = self.estimate(adjuster)
-            tau2 = np.broadcast_to(heterogeneity._typical().tau2, self.studies.effect.shape[:-1])
-            curve = DirectCurve(method, self.studies, tau2, self.rows)
-        else:
-            adjuster = self.settings.adjuster
-            heterogeneity, landmarks = self.estimate(adjuster)
-            curve = self.combined(method, heterogeneity._typical())
-            if heterogeneity.weights is not None:
-                shared = heterogeneity._own_block().remaining.size == 1
-                curve = replace(curve, from_table=not self.accuracy.thorough)
-                curve = MixtureCurve(curve, heterogeneity, self.accuracy, self.rows * (not shared))
-        distribution = ConfidenceDistribution(curve, landmarks, self.accuracy)
-        return Outcome(distribution, adjuster, heterogeneity)
+            return _Direct(self, method, self.adjustment(self.adjuster_for(method)))
+        return _Combined(self, method, self.adjustment(self.settings.adjuster))
+
+    def adjustment(self, adjuster: Entry | str) -> Adjustment:
+        adjuster = registry.resolve("heterogeneity", adjuster)
+        if id(adjuster.part) not in self._adjustments:
+            self._adjustments[id(adjuster.part)] = adjust(adjuster, self.studies, self.rows)
+        return self._adjustments[id(adjuster.part)]
+
+    def adjuster_for(self, comparator: Entry) -> Entry:
+        """A comparator's own adjuster, or else the chosen one if it gives a plain tau2."""
+        own, chosen = comparator.part.heterogeneity, self.settings.adjuster
+        if own == chosen.name or (own is None and self.adjustment(chosen).is_plug_in_tau2):
+            return chosen
+        return registry.resolve("heterogeneity", own or PLUG_IN_STAND_IN)
 
     def combined(self, combiner: Entry, heterogeneity: Heterogeneity) -> CombinedCurve:
         less, provider = self.settings.alternative == "less", self.settings.provider
         return CombinedCurve(combiner, provider, less, self.studies, heterogeneity, self.rows)
 
-    def adjuster_for(self, comparator: Entry) -> Entry:
-        if comparator.part.heterogeneity == self.settings.adjuster.name:
-            return self.settings.adjuster
-        if comparator.part.heterogeneity is not None:
-            return registry.resolve("heterogeneity", comparator.part.heterogeneity)
-        chosen, _ = self.estimate(self.settings.adjuster)
-        if chosen._additive and chosen.weights is None:
-            return self.settings.adjuster
-        return registry.resolve("heterogeneity", "reml")
+
+@dataclass(eq=False)
+class Outcome(ABC):
+    """One method's distribution for each data set, and what else follows from the method."""
+
+    pipeline: Pipeline
+    method: Entry
+    adjustment: Adjustment
+
+    @property
+    @abstractmethod
+    def distribution(self) -> ConfidenceDistribution:
+        """The confidence distribution of the mean effect."""
+
+    @abstractmethod
+    def weights(self) -> Array:
+        """The weights of a single data set's studies; NaN if they are undefined."""
+
+    @abstractmethod
+    def _predict(self, alpha: float) -> Array | None: ...
+
+    @cached_property
+    def heterogeneity(self) -> Heterogeneity:
+        """The plug-in values to report."""
+        return self.adjustment.reported(self.distribution)
 
     @np.errstate(all="ignore")
-    def estimate(self, adjuster: Entry) -> tuple[Heterogeneity, Landmarks]:
-        key = id(adjuster.part)
-        if key not in self._estimates:
-            found = guards.estimate_heterogeneity(adjuster, self.studies, self.rows)
-            effect, variance = self.studies.effect, found._typical().adjust(self.studies.variance)
-            centre, weights, _ = weighted_residuals(effect, variance)
-            margin = 5 * np.sqrt(variance)
-            marks = (
-                centre,
-                weights.sum(axis=-1) ** -0.5,
-                (effect - margin).min(axis=-1),
-                (effect + margin).max(axis=-1),
-            )
-            self._estimates[key] = found, Landmarks(*map(np.atleast_1d, marks))
-        return self._estimates[key]
+    def prediction(self, alpha: float) -> Array | None:
+        """The limits for a new study's true effect, shape (2, data sets), if there are any."""
+        enough = self.pipeline.studies.k >= FEWEST_FOR_PREDICTION
+        return self._predict(alpha) if enough and self.adjustment.kind == "additive" else None
+
+
+class _Combined(Outcome):
+    @cached_property
+    def _base(self) -> CombinedCurve:
+        return self.pipeline.combined(self.method, self.adjustment.typical)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def distribution(self) -> ConfidenceDistribution:
+        accuracy = self.pipeline.accuracy
+        curve = self.adjustment.curve(self._base, accuracy)
+        return ConfidenceDistribution(curve, self.adjustment.landmarks, accuracy)
+
+    def weights(self) -> Array:
+        held = self.pipeline.combined(self.method, self.heterogeneity)
+        return weights.of_combiner(held, float(self.distribution.anchors[1, 0]))
+
+    def _predict(self, alpha: float) -> Array | None:
+        components = self.adjustment.components
+        if components is None:
+            stand_in = self.pipeline.adjustment(PREDICTIVE_STAND_IN)
+            return _Combined(self.pipeline, self.method, stand_in).prediction(alpha)
+        return prediction_limits(self._base, components, self.distribution, alpha)
+
+
+class _Direct(Outcome):
+    @cached_property
+    def _curve(self) -> DirectCurve:
+        studies = self.pipeline.studies
+        tau2 = np.broadcast_to(self.adjustment.typical.tau2, studies.effect.shape[:-1])
+        return DirectCurve(self.method, studies, tau2, self.pipeline.rows)
+
+    @cached_property
+    def distribution(self) -> ConfidenceDistribution:
+        return ConfidenceDistribution(
+            self._curve, self.adjustment.landmarks, self.pipeline.accuracy
+        )
+
+    @cached_property
+    def heterogeneity(self) -> Heterogeneity:
+        return self.adjustment.typical
+
+    def weights(self) -> Array:
+        return weights.of_comparator(self._curve)
+
+    def _predict(self, alpha: float) -> Array | None:
+        return self._curve.predictive_quantiles(np.array([alpha / 2, 1 - alpha / 2]))

@@ -1,87 +1,100 @@
-"""The interval for the true effect of a new study."""
+"""A combiner's interval for the true effect of a new study."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy import special
 
 from pvfmeta._errors import FitError
+from pvfmeta.contracts.heterogeneity import plug_in
 from pvfmeta.engine.combined import CombinedCurve
-from pvfmeta.engine.direct import DirectCurve
-from pvfmeta.engine.mixture import MixtureCurve
+from pvfmeta.engine.components import Block, Components
 from pvfmeta.inference.distribution import ConfidenceDistribution
 from pvfmeta.numerics import Array
 from pvfmeta.numerics.quadrature import integrate
 from pvfmeta.numerics.roots import solve
 
-_TOLERANCE = 1e-5
+_ELEMENTS_AT_ONCE = 20_000
+_ROUGH_TOLERANCE = 2e-2
 
 
-@np.errstate(all="ignore")
 def prediction_limits(
-    distribution: ConfidenceDistribution, tau2: float, alpha: float
-) -> Array | None:
-    """Quantiles of mu + N(0, tau2) for one data set; None if the method has no such interval."""
-    curve, levels = distribution.curve, np.array([alpha / 2, 1 - alpha / 2])
-    if isinstance(curve, DirectCurve):
-        predictive = curve.predictive()
-        return None if predictive is None else np.asarray(predictive.ppf(levels), dtype=float)
-    assert isinstance(curve, CombinedCurve | MixtureCurve)
-    limits = distribution.limits(alpha)[:, 0].copy()
+    base: CombinedCurve, components: Components, distribution: ConfidenceDistribution, alpha: float
+) -> Array:
+    """Quantiles of mu + N(0, tau2), shape (2, data sets). Under a mixture, tau2 is drawn first."""
+    limits, accuracy = distribution.limits(alpha).copy(), distribution.accuracy
     # Adding noise leaves the weight at infinity where it is.
-    sides = np.flatnonzero(np.isfinite(limits))
-    if not sides.size or (isinstance(curve, CombinedCurve) and tau2 == 0):
+    sides, rows = np.nonzero(np.isfinite(limits) & (components.rough.tau2 > 0).any(axis=0))
+    if not rows.size:
         return limits
-    z = special.ndtri(levels[sides])
-    median = np.nan_to_num(distribution.anchors[1], posinf=limits[0], neginf=limits[1])
-    spread = np.hypot((limits[sides] - median) / z, np.sqrt(tau2)) + distribution.landmarks.scale
+    base = base if accuracy.thorough else base.for_area()
+    z = special.ndtri(alpha / 2) * (1 - 2 * sides)
+    limit, median = limits[sides, rows], distribution.anchors[1, rows]
+    median = np.where(np.isfinite(median), median, limit)
+    tau2 = np.broadcast_to(base.heterogeneity.tau2, base.rows.shape)[rows]
+    spread = np.hypot((limit - median) / z, np.sqrt(tau2)) + distribution.landmarks.scale[rows] / 4
     x, slope = median + z * spread, 1 / spread
-    rough = curve.rough() if isinstance(curve, MixtureCurve) else None
-    for stage in [curve] if rough is None else [rough, curve]:
-        tail = _Predictive(stage, alpha / 2)
+    stages = [(components.blocks(False), accuracy.prediction, 1e-4)]
+    if not components.is_exact:
+        stages.insert(0, (iter([components.rough]), _ROUGH_TOLERANCE, 3e-3))
+    for blocks, tolerance, step in stages:
+        tail = _Predictive(base, blocks, alpha / 2, tolerance)
 
         def problems(index: Array, tail: _Predictive = tail) -> Callable[[Array], Array]:
-            return lambda effect: tail.probit(effect, sides[index] == 1) - z[index]
+            return lambda effect: tail.probit(effect, rows[index], sides[index] == 1) - z[index]
 
-        x, slope, *_ = solve(problems, x, slope, spread, tolerance=1e-4, accept_step=1e-4 * spread)
-    if np.isnan(x).any():
-        raise FitError(f"The prediction interval of the {curve.name} could not be found.")
-    limits[sides] = x
+        x, slope, *_ = solve(problems, x, slope, spread, tolerance=step, accept_step=step * spread)
+    limits[sides, rows] = x
+    if np.isnan(limits).any():
+        raise base.fail("has no prediction interval that can be found.", np.isnan(limits), FitError)
     return limits
 
 
 class _Predictive:
-    """The cdf of a new effect. The components of the mixture serve as the rows of a batch."""
+    """The cdf of a new effect: an integral over its noise for each component that matters."""
 
-    def __init__(self, curve: CombinedCurve | MixtureCurve, level: float) -> None:
-        self.level = level
-        self.base = curve if isinstance(curve, CombinedCurve) else curve.base
-        given = self.base.heterogeneity
-        tau2, phi, weights = (np.atleast_1d(v) for v in (given.tau2, given.phi, 1.0))
-        if isinstance(curve, MixtureCurve):
-            blocks = []
-            for block in curve.blocks():
-                blocks.append(np.stack([block.tau2, block.phi, block.weights])[..., 0])
-                if block.remaining[0] <= _TOLERANCE * level:
-                    break
-            tau2, phi, weights = np.hstack(blocks)
-        kept = weights > _TOLERANCE * level / weights.size
-        self.tau2, self.phi, self.weights = tau2[kept], phi[kept], weights[kept]
+    def __init__(
+        self, base: CombinedCurve, blocks: Iterable[Block], level: float, tolerance: float
+    ) -> None:
+        self.base, self.level, self.tolerance = base, level, tolerance
+        taken = []
+        for block in blocks:
+            taken.append(np.stack([block.tau2, block.phi, block.weights]))
+            if block.remaining.max() <= 2e-5 * level:
+                break
+        self.tau2, self.phi, self.weights = np.concatenate(taken, axis=1)
+        self.matters = self.weights > 2e-5 * level / len(self.weights)
 
-    def probit(self, x: Array, upper: Array) -> Array:
-        count = self.weights.size
-        point, component = np.divmod(np.arange(x.size * count), count)
+    def probit(self, x: Array, rows: Array, upper: Array) -> Array:
+        component, point = np.nonzero(self.matters[:, rows])
+        pieces = np.array_split(
+            np.arange(point.size), 1 + point.size * self.base.cost // _ELEMENTS_AT_ONCE
+        )
+        tails = [
+            self._tails(x[point[i]], rows[point[i]], upper[point[i]], component[i])
+            for i in pieces
+            if i.size
+        ]
+        tail = np.bincount(
+            point, np.concatenate(tails) * self.weights[component, rows[point]], x.size
+        )
+        return np.where(upper, -1, 1) * special.ndtri(tail)
+
+    def _tails(self, x: Array, rows: Array, upper: Array, component: Array) -> Array:
+        tau2, phi, weights = (
+            values[component, rows] for values in (self.tau2, self.phi, self.weights)
+        )
 
         def integrand(noise: Array, owner: Array) -> Array:
-            tau2, phi = self.tau2[component[owner]], self.phi[component[owner]]
-            curve = replace(self.base, heterogeneity=self.base.heterogeneity._with(tau2, phi))
-            cdf = curve.cdf(x[point[owner]] - np.sqrt(tau2) * noise)
-            tail = np.where(upper[point[owner]], cdf.q, cdf.p)
-            return tail * np.exp(-(noise**2) / 2) / np.sqrt(2 * np.pi)
+            given = plug_in("additive", tau2[owner], phi[owner])
+            cdf = (
+                self.base.take(rows[owner]).given(given).cdf(x[owner] - np.sqrt(given.tau2) * noise)
+            )
+            return (
+                np.where(upper[owner], cdf.q, cdf.p) * np.exp(-(noise**2) / 2) / np.sqrt(2 * np.pi)
+            )
 
-        edge = np.full(point.size, -special.ndtri(_TOLERANCE * self.level / 10))
-        share = self.level / (count * self.weights[component])
-        tails, _ = integrate(integrand, -edge, edge, _TOLERANCE, beside=share)
-        tail = (tails.reshape(x.size, count) * self.weights).sum(axis=1)
-        return np.where(upper, -1, 1) * special.ndtri(tail)
+        edge = np.full(x.size, -special.ndtri(1e-5 * self.level))
+        # A light component may be wrong by more.
+        share = self.level / (len(self.weights) * weights)
+        return integrate(integrand, -edge, edge, self.tolerance, beside=share)[0]

@@ -8,9 +8,7 @@ import numpy as np
 
 from pvfmeta._errors import FitError, InputError
 from pvfmeta.contracts.studies import take_studies
-from pvfmeta.engine.fit import Fit
-from pvfmeta.engine.pipeline import Pipeline
-from pvfmeta.inference.curve import SINGLE
+from pvfmeta.engine.single import Fit
 from pvfmeta.inference.distribution import RESULT_COLUMNS
 from pvfmeta.numerics import Array
 
@@ -59,9 +57,10 @@ def cumulative(fit: Fit, order: Array, alpha: float) -> Steps:
 def _refit(kind: Kind, fit: Fit, order: Array, subsets: Iterable[Array], alpha: float) -> Steps:
     steps = Steps(kind, fit, order, [], [])
     for label, subset in zip(steps.labels, subsets, strict=True):
-        pipeline = Pipeline(take_studies(fit.studies, subset), fit.settings, SINGLE)
         try:
-            steps.rows.append(Fit.run(pipeline, fit.method).row(alpha))
+            steps.rows.append(
+                Fit.alone(take_studies(fit.studies, subset), fit.settings, fit.method).row(alpha)
+            )
         except FitError as error:
             steps.rows.append(dict.fromkeys(RESULT_COLUMNS, np.nan))
             steps.notes.append(f"No result with '{label}' {steps.verb}: {error}")

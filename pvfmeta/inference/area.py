@@ -11,7 +11,7 @@ from pvfmeta.numerics import Array
 from pvfmeta.numerics.quadrature import integrate
 
 # A curve that levels off above this has an infinite area. A lower floor counts as 0.
-_FLOOR = 1e-8
+FLOOR = 1e-8
 # Panels lie in u = log(1 + distance from the median / distance to the 95% limit).
 _FIRST_PANEL, _LATER_PANEL, _MAX_PANELS = np.log(3.4), 3.0, 70
 # A rough curve may stand in where its probit is this close at the median and the limits.
@@ -28,8 +28,10 @@ def side_areas(curve: Curve, landmarks: Landmarks, anchors: Array, accuracy: Acc
 
     ``anchors`` holds the 2.5%, 50% and 97.5% quantiles.
     """
-    areas = np.full((2, anchors.shape[1]), np.inf)
-    if curve.infinite_area:
+    known = curve.side_areas()
+    unknown = np.ones((2, anchors.shape[1]), bool) if known is None else np.isnan(known)
+    areas = np.where(unknown, np.inf, np.inf if known is None else known)
+    if not unknown.any():
         return areas
     curve = curve if accuracy.thorough else curve.for_area()
     rough, cheap = curve.rough(), np.zeros(anchors.shape[1], bool)
@@ -37,7 +39,7 @@ def side_areas(curve: Curve, landmarks: Landmarks, anchors: Array, accuracy: Acc
         probits = rough.cdf(np.where(np.isfinite(anchors), anchors, landmarks.centre)).z
         cheap = rough.trusted() & (abs(probits - [[-_Z], [0], [_Z]]).max(axis=0) < _ROUGH_ERROR)
     tolerance = accuracy.area if rough is None else max(accuracy.area, _MIXTURE_ERROR)
-    finite = np.isfinite(anchors[[0, 2]] - anchors[1])
+    finite = np.isfinite(anchors[[0, 2]] - anchors[1]) & unknown
     for side, (chosen, source) in itertools.product((0, 1), ((~cheap, curve), (cheap, rough))):
         rows = np.flatnonzero(finite[side] & chosen)
         if rows.size and source is not None:
@@ -109,4 +111,4 @@ class _Tail:
         level = farther >= far / 2
         self.floor[rows] = np.where(level, farther, 0.0)
         like_cauchy = ~level & (farther > far * 0.5e-6)
-        return (farther > _FLOOR) | like_cauchy
+        return (farther > FLOOR) | like_cauchy

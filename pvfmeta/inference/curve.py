@@ -11,6 +11,10 @@ from pvfmeta._errors import PluginError, PvfmetaError
 from pvfmeta.contracts.pvalues import PValues
 from pvfmeta.numerics import Array
 
+SMALLEST_PVALUE = 1e-300
+# The smallest tail that can be trusted when it is 1 minus a number near 1.
+SMALLEST_COMPLEMENT = 1e-12
+
 
 @dataclass(frozen=True)
 class Accuracy:
@@ -19,11 +23,12 @@ class Accuracy:
     area: float  # relative error of a panel of the AUCC
     mixture: float  # weight of a mixture that may be lumped together, relative to the tail
     kink: float  # roughness of a panel of a mixture that earns more nodes, relative to the tail
+    prediction: float  # relative error of a panel of a predictive tail
     thorough: bool
 
 
-SINGLE = Accuracy(area=1e-7, mixture=1e-7, kink=2e-5, thorough=True)
-BATCH = Accuracy(area=1.5e-3, mixture=3e-4, kink=4e-4, thorough=False)
+SINGLE = Accuracy(area=1e-7, mixture=1e-7, kink=2e-5, prediction=1e-4, thorough=True)
+BATCH = Accuracy(area=1.5e-3, mixture=3e-4, kink=4e-4, prediction=2e-3, thorough=False)
 
 
 class Landmarks(NamedTuple):
@@ -41,16 +46,22 @@ def fault(
     """Build the error for bad values, whose last axis runs over the data sets ``rows``."""
     where = np.atleast_1d(where)
     marked, rows = np.broadcast_arrays(where.reshape(-1, where.shape[-1]).any(axis=0), rows)
-    return error(f"The {part} {what}")._at(np.unique(rows[marked]))
+    return error(f"The {part} {what}", data_sets=np.unique(rows[marked]))
 
 
 class Curve(ABC):
-    """The cdf of one method for each data set of a batch. The last axis of mu runs over those."""
+    """The cdf of one method for each data set of a batch. The last axis of mu runs over those.
 
-    name: str  # such as "combiner 'fisher'"
+    Only `take` and `cdf` are needed. The rest are short cuts, which may decline with None.
+    """
+
     rows: Array  # each data set's position in the whole batch
     cost: int = 1  # array elements touched for one value of mu
-    infinite_area = False
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """Such as "combiner 'fisher'"."""
 
     @abstractmethod
     def take(self, rows: Array) -> "Curve":
@@ -64,7 +75,7 @@ class Curve(ABC):
         return None
 
     def quantile(self, levels: Array) -> Array | None:
-        """Quantiles of shape (levels, data sets), if there is a closed form."""
+        """Quantiles of shape (levels, data sets)."""
         return None
 
     def critical_value(self, level: float) -> Array | None:
@@ -73,9 +84,17 @@ class Curve(ABC):
 
     statistic: Callable[[Array], Array]
 
+    def side_areas(self) -> Array | None:
+        """The areas below and above the median, shape (2, data sets); NaN where not known."""
+        return None
+
     def standard_error(self) -> float:
         """The standard error of a single data set's estimate, if the method has one."""
         return np.nan
+
+    def smallest_pvalue(self) -> float:
+        """Below this, a single data set's p-value is only known to be smaller."""
+        return SMALLEST_PVALUE
 
     def for_area(self) -> "Curve":
         """A faster curve that is good enough for the AUCC of a batch."""

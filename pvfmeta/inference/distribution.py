@@ -1,6 +1,6 @@
 """The confidence distribution: every result of every method is read off it here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from functools import cached_property
 
 import numpy as np
@@ -48,6 +48,18 @@ class ConfidenceDistribution:
 
         values = self._over(mu, both)
         return PValues(values[..., 0], values[..., 1])
+
+    @quiet
+    def probit(self, mu: Array) -> Array:
+        """The normal quantile of the cdf."""
+        return self._over(mu, lambda piece: self.curve.cdf(piece).z)
+
+    def rough(self) -> "ConfidenceDistribution":
+        """The same distribution to about 1e-3, at what may be a far lower cost."""
+        curve = self.curve.rough()
+        return (
+            self if curve is None else ConfidenceDistribution(curve, self.landmarks, self.accuracy)
+        )
 
     @quiet
     def pdf(self, mu: Array) -> Array:
@@ -107,19 +119,19 @@ class ConfidenceDistribution:
         return _asymmetry(self.anchors[1] - low, high - self.anchors[1])
 
     @quiet
-    def columns(self, alpha: float, *, pvalue: bool = True) -> dict[str, Array]:
-        """The result columns other than tau2."""
+    def columns(self, alpha: float, wanted: Container[str] = RESULT_COLUMNS) -> dict[str, Array]:
+        """The result columns other than tau2. Those that are not wanted may be missing."""
         low, high = self.limits(alpha)
-        return {
-            "estimate": self.anchors[1],
-            "ci_low": low,
-            "ci_upp": high,
-            **({"pvalue": self.pvalue} if pvalue else {}),
-            "ci_width": high - low,
-            "aucc": self.aucc,
-            "ci_skewness": self.ci_skewness(alpha),
-            "aucc_ratio": self.aucc_ratio,
-        }
+        values = {"estimate": self.anchors[1], "ci_low": low, "ci_upp": high}
+        if "pvalue" in wanted:
+            values["pvalue"] = self.pvalue
+        values["ci_width"] = high - low
+        if "aucc" in wanted:
+            values["aucc"] = self.aucc
+        values["ci_skewness"] = self.ci_skewness(alpha)
+        if "aucc_ratio" in wanted:
+            values["aucc_ratio"] = self.aucc_ratio
+        return values
 
     @quiet
     def screen(self) -> None:
@@ -127,10 +139,7 @@ class ConfidenceDistribution:
         centre, scale, low, high = self.landmarks
         grid = [np.linspace(low, high, 41), centre + scale * np.linspace(-8, 8, 33)[:, None]]
         # A mixture falls only if its components do, and a few of them cost far less.
-        cheap = ConfidenceDistribution(
-            self.curve.rough() or self.curve, self.landmarks, self.accuracy
-        )
-        cdf = cheap.tails(np.sort(np.concatenate(grid), axis=0)).p
+        cdf = self.rough().tails(np.sort(np.concatenate(grid), axis=0)).p
         fallen = cdf < np.maximum.accumulate(cdf, axis=0) - 1e-6
         if fallen.any():
             raise self.curve.falls(fallen)

@@ -1,1 +1,1 @@
-"""Private. Tables, plots and reports."""
+"""Private. Every sentence, table and picture that a user sees. A `Document` holds their content."""

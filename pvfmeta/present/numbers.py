@@ -1,12 +1,14 @@
 """Rounding numbers for people."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from pvfmeta.effects.measures import Measure
-from pvfmeta.engine.fit import SMALLEST_PVALUE, Analysis, Fit
+from pvfmeta.engine.single import Analysis, Fit
+from pvfmeta.inference.curve import SMALLEST_PVALUE
 
 UNDEFINED = "n/a"
 
@@ -36,7 +38,8 @@ def pvalue(value: float, floor: float = SMALLEST_PVALUE) -> str:
 
 def pvalue_of(fit: Fit) -> str:
     """A fit's p-value, as far as it is known."""
-    return pvalue(float(fit.distribution.pvalue[0]), fit.pvalue_floor)
+    # Finding the floor takes work, and it is never as high as this.
+    return pvalue(fit.pvalue, fit.pvalue_floor if fit.pvalue < 1e-6 else 0.0)
 
 
 def equals(text: str) -> str:
@@ -47,6 +50,21 @@ def equals(text: str) -> str:
 def percent(alpha: float) -> str:
     """The confidence level."""
     return f"{100 * (1 - alpha):.12g}%"
+
+
+def share(value: float) -> str:
+    """A weight or a coverage, in percent."""
+    return UNDEFINED if math.isnan(value) else f"{fixed(100 * value, 1)}%"
+
+
+def counted(number: int, one: str = "study", many: str = "studies") -> str:
+    """Such as "1 study" or "1,200 studies"."""
+    return f"{number:,} {one if number == 1 else many}"
+
+
+def listed(items: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
 def capitalised(text: str) -> str:
@@ -82,7 +100,14 @@ class Rounding:
         shown = float(self.measure.to_natural(value))
         if self.measure.link == "log" and not 0.1 <= shown < 1000:
             return significant(shown, max(self.decimals, 2))
+        if self.measure.link == "logit" and 0 < (nearest := min(shown, 1 - shown)) < 0.1:
+            return fixed(shown, min(max(self.decimals, 2) - 1 - math.floor(math.log10(nearest)), 8))
         return fixed(shown, max(self.decimals, 2))
 
     def interval(self, low: float, high: float) -> str:
         return f"[{self.natural(low)}, {self.natural(high)}]"
+
+    def result(self, estimate: float, low: float, high: float) -> str:
+        if math.isnan(low):
+            return UNDEFINED
+        return f"{self.natural(estimate)} {self.interval(low, high)}"

@@ -1,14 +1,16 @@
 """The sentences of a report: the result, and a methods paragraph that fits the settings."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
+from pvfmeta._errors import FitError
 from pvfmeta._version import __version__
+from pvfmeta.effects import asymmetry
 from pvfmeta.effects.measures import MEASURES
-from pvfmeta.engine.fit import Analysis
-from pvfmeta.engine.sensitivity import Steps
-from pvfmeta.present import numbers
+from pvfmeta.present import notes, numbers
+from pvfmeta.present.document import Document
+from pvfmeta.present.numbers import Rounding, listed
 from pvfmeta.registry.parts import Entry
 
 PAPER = (
@@ -19,36 +21,92 @@ PAPER = (
 _COMMON_OPENINGS = ("The", "A", "An", "Averages", "Multiplies", "Mid-p")
 
 
-def headline(analysis: Analysis, alpha: float) -> str:
-    """The first method's result in one sentence."""
-    fit, k, measure = analysis.fits[0], analysis.studies.k, MEASURES[analysis.studies.measure]
-    estimate, low, high = map(numbers.Rounding.of(analysis, measure).natural, fit.interval(alpha))
+_MOST_FOR_ADVICE = 20
+
+
+def opening(document: Document) -> list[str]:
+    """The first method's result in a sentence, and then how far it can be trusted."""
+    coverage = [document.coverage.sentence(document.alpha)] if document.coverage else []
+    return [_headline(document), *_advice(document), *coverage]
+
+
+def _headline(document: Document) -> str:
+    analysis, alpha, measure = document.analysis, document.alpha, document.measure
+    fit, k = analysis.fits[0], analysis.studies.k
+    estimate, low, high = map(Rounding.of(analysis, measure).natural, fit.interval(alpha))
+    test = f"; p {numbers.equals(numbers.pvalue_of(fit))}" if measure.has_null else ""
     return (
         f"{'From one study' if k == 1 else f'Across {k:,} studies'}, the {fit.label} method "
         f"estimates the {measure.title} as {estimate} ({numbers.percent(alpha)} confidence "
-        f"interval {low} to {high}; p {numbers.equals(numbers.pvalue_of(fit))})."
+        f"interval {low} to {high}{test})."
     )
+
+
+def _advice(document: Document) -> list[str]:
+    analysis, alpha, k = document.analysis, document.alpha, document.analysis.studies.k
+    if not (analysis.lead.adjustment.is_plug_in_tau2 and 1 < k <= _MOST_FOR_ADVICE):
+        return []
+    if k == 2:
+        return [notes.FOR_TWO_STUDIES]
+    why = f"Treating tau2 as known can make an interval too narrow with {k} studies"
+    try:
+        fit, show = analysis.recommended, Rounding.of(analysis, document.measure).natural
+        limits, prediction = fit.interval(alpha)[1:], fit.prediction(alpha)
+    except FitError as error:
+        return [f"{why}, and the method that allows for that has no answer: {error}"]
+    assert prediction is not None
+    return [
+        f"{why}; {fit.label} with heterogeneity '{fit.settings.adjuster.name}' allows for its "
+        f"uncertainty, and gives {' to '.join(map(show, limits))}, with a prediction interval of "
+        f"{' to '.join(map(show, prediction))} for a new study."
+    ]
+
+
+def subgroup_test(statistic: float, df: int, pvalue: float) -> str:
+    """The test for differences between subgroups."""
+    if not df:
+        return "none, for want of two subgroups"
+    return f"chi2 = {statistic:.2f} on {df} df, p {numbers.equals(numbers.pvalue(pvalue))}"
+
+
+def asymmetry_test(test: asymmetry.AsymmetryTest) -> str:
+    """Egger's test."""
+    pvalue = numbers.equals(numbers.pvalue(test.pvalue))
+    return f"Egger's test: t = {test.statistic:.2f} on {test.df} df, p {pvalue}"
 
 
 class Methods:
     """The methods paragraph, and the references that its numbers point to."""
 
-    def __init__(self, analysis: Analysis, alpha: float, steps: Sequence[Steps]) -> None:
-        self.analysis, self.level = analysis, numbers.percent(alpha)
+    def __init__(self, document: Document) -> None:
+        self.analysis, self.level = document.analysis, numbers.percent(document.alpha)
         self.references: list[str] = []
         sentences = [*self._effects(), *self._combiners(), *self._comparators()]
-        predicted = [fit for fit in analysis.fits if fit.prediction(alpha) is not None]
-        if any(fit.is_combiner for fit in predicted):
-            sentences.append(
+        sentences += self._further_analyses(document)
+        self.text = " ".join([*sentences, f"The analysis used pvfmeta {__version__}."])
+
+    def _further_analyses(self, document: Document) -> Iterator[str]:
+        fits = self.analysis.fits
+        if any(f.is_combiner and f.prediction(document.alpha) is not None for f in fits):
+            yield (
                 "A combination rule's prediction interval adds a normal random effect with "
                 "variance τ² to its confidence distribution."
             )
-        sentences += [
-            f"The {step.whole.label} analysis was repeated with each study {step.verb} in turn, "
-            "treating heterogeneity afresh each time."
-            for step in steps
-        ]
-        self.text = " ".join([*sentences, f"The analysis used pvfmeta {__version__}."])
+        if fits[0].is_combiner:
+            yield "A study's weight is the change in the estimate as that study is shifted."
+        if document.subgroups:
+            yield (
+                f"Each subgroup was analysed alone by the {fits[0].label} method. The test for "
+                "differences is the least sum, over a common mean, of the squared z-values of the "
+                "groups' confidence distributions."
+            )
+        for step in document.steps:
+            yield (
+                f"The {step.whole.label} analysis was repeated with each study {step.verb} in turn, "
+                "treating heterogeneity afresh each time."
+            )
+        if self.analysis.studies.k >= asymmetry.FEWEST_STUDIES:
+            yield f"Asymmetry was examined by a funnel plot and Egger's test{self._cite(asymmetry.CITATION)}."
 
     def _cite(self, citation: str) -> str:
         if citation and citation not in self.references:
@@ -67,7 +125,13 @@ class Methods:
     def _effects(self) -> Iterator[str]:
         studies = self.analysis.studies
         data, title = studies.data, MEASURES[studies.measure].analysis_title
-        if "events1" in data:
+        if "time1" in data or "events" in data:
+            zero = any(np.any(data[r] == 0) for r in data if r.startswith("events"))
+            zero = zero or ("total" in data and bool(np.any(data["events"] == data["total"])))
+            yield f"Each study's {title} was computed from its counts."
+            if zero:
+                yield "For this, 0.5 was added to both counts of studies with a zero."
+        elif "events1" in data:
             yield f"Each study's {title} of arm 1 against arm 2 was computed from its counts."
             arms = [(data[f"events{arm}"], data[f"total{arm}"]) for arm in "12"]
             if any(np.any((events == 0) | (events == total)) for events, total in arms):
@@ -92,22 +156,13 @@ class Methods:
         yield (
             f"The studies' one-sided p-value functions (alternative '{settings.alternative}') were "
             f"combined{self._cite(PAPER)} by the rule{'s' * (len(fits) > 1)} of "
-            f"{_listed([self._named(fit.method) for fit in fits])}."
+            f"{listed([self._named(fit.method) for fit in fits])}."
         )
-        if settings.provider.name != "normal":
-            yield f"Their type was {self._explained(settings.provider)}."
-        else:
-            yield "They rested on a normal approximation for each study."
-        found = fits[0].heterogeneity
-        if found._additive or found._multiplicative:
+        yield f"Their type was {self._explained(settings.provider)}."
+        if fits[0].adjustment.kind != "none":
             yield f"The adjustment for heterogeneity was {self._explained(settings.adjuster)}."
         else:
             yield "They were not adjusted for heterogeneity."
-        if settings.provider.name == "midp" and found._additive:
-            yield (
-                "Each mid-p value was averaged over a normal random effect, with τ² estimated from "
-                "the log odds ratios; this extends the published method."
-            )
         yield (
             "The estimate is the median of the resulting confidence distribution, and the "
             f"{self.level} interval lies between its equal-tailed quantiles."
@@ -116,14 +171,14 @@ class Methods:
     def _comparators(self) -> Iterator[str]:
         described = [
             self._named(fit.method)
-            + (f" with τ² by {self._named(fit.outcome.adjuster)}" * fit.heterogeneity._additive)
+            + (
+                f" with τ² by {self._named(fit.adjustment.adjuster)}"
+                if fit.adjustment.kind == "additive"
+                else ""
+            )
             for fit in self.analysis.fits
             if not fit.is_combiner
         ]
         if described:
             opening = "For comparison, the effects" if self.analysis.lead.is_combiner else "They"
             yield f"{opening} were pooled by: {'; '.join(described)}."
-
-
-def _listed(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

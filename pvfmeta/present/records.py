@@ -1,7 +1,7 @@
 """Results as plain data: dictionaries for JSON, and DataFrames."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,13 @@ from scipy import special
 
 from pvfmeta._version import __version__
 from pvfmeta.contracts.studies import Studies
-from pvfmeta.engine.fit import Analysis, Fit, Homogeneity, tau2_interval
+from pvfmeta.effects.statistics import Homogeneity, tau2_interval
 from pvfmeta.engine.sensitivity import Steps
+from pvfmeta.engine.single import Fit
+from pvfmeta.engine.subgroups import Subgroups
+from pvfmeta.inference.distribution import RESULT_COLUMNS
 from pvfmeta.numerics import Array
+from pvfmeta.present.document import Document
 from pvfmeta.present.escaping import csv_text
 
 # Keys may be added under one schema number, but never removed or given another meaning.
@@ -25,15 +29,9 @@ def study_intervals(studies: Studies, alpha: float) -> Array:
     return np.column_stack([studies.effect, studies.effect - margin, studies.effect + margin])
 
 
-def all_notes(analysis: Analysis, alpha: float, steps: Sequence[Steps]) -> list[str]:
-    """The notes of an analysis, then those of its sensitivity analyses."""
-    return [*analysis.notes(alpha), *(note for step in steps for note in step.notes)]
-
-
-def analysis_record(
-    analysis: Analysis, alpha: float, steps: Sequence[Steps] = ()
-) -> dict[str, Any]:
+def analysis_record(document: Document) -> dict[str, Any]:
     """The JSON form of an analysis."""
+    analysis, alpha = document.analysis, document.alpha
     studies, settings, lead = analysis.studies, analysis.settings, analysis.lead
     test = Homogeneity.of(studies)
     heterogeneity = {
@@ -42,7 +40,18 @@ def analysis_record(
         **test._asdict(),
         "data_skewness": lead.data_skewness,
     }
-    each = zip(studies.labels, studies.effect.tolist(), studies.se.tolist(), strict=True)
+    each = zip(
+        studies.labels,
+        studies.effect.tolist(),
+        studies.se.tolist(),
+        analysis.fits[0].weights.tolist(),
+        strict=True,
+    )
+    further: dict[str, Any] = {step.kind: _steps_records(step) for step in document.steps}
+    if document.subgroups:
+        further["subgroups"] = subgroups_record(document.subgroups, alpha)
+    if document.coverage:
+        further["coverage"] = [row.record() for row in document.coverage.rows]
     return {
         "schema": SCHEMA,
         "version": __version__,
@@ -56,37 +65,74 @@ def analysis_record(
             "parts": [part.record() for part in analysis.parts],
         },
         "heterogeneity": {
-            "adjuster": lead.outcome.adjuster.name,
-            **_strict(heterogeneity),
+            "adjuster": lead.adjustment.adjuster.name,
+            **strict(heterogeneity),
             "tau2_ci": list(tau2_interval(studies, alpha)) if test.df else None,
         },
-        "notes": all_notes(analysis, alpha, steps),
-        "studies": [{"label": label, "effect": effect, "se": se} for label, effect, se in each],
+        "notes": list(document.notes),
+        "studies": [
+            strict(dict(zip(("label", "effect", "se", "weight"), s, strict=True))) for s in each
+        ],
         "results": [_result_record(fit, alpha) for fit in analysis.fits],
-        **{step.kind: _steps_records(step) for step in steps},
+        **further,
     }
 
 
 def _steps_records(steps: Steps) -> list[dict[str, Any]]:
     """The JSON form of a leave-one-out or cumulative analysis."""
     return [
-        {"method": steps.whole.method.name, "label": label, **_strict(row)}
+        {"method": steps.whole.method.name, "label": label, **strict(row)}
         for label, row in zip(steps.labels, steps.rows, strict=True)
     ]
 
 
-def results_csv(analysis: Analysis, alpha: float, steps: Sequence[Steps]) -> str:
-    """The result columns at full precision. Sensitivity analyses add rows and two columns."""
-    records = [{"method": fit.method.name, **fit.row(alpha)} for fit in analysis.fits]
-    if steps:
-        records = [{**record, "analysis": "all", "label": ""} for record in records]
-    records += [
-        {"method": step.whole.method.name, **row, "analysis": step.kind, "label": label}
-        for step in steps
-        for label, row in zip(step.labels, step.rows, strict=True)
+def subgroup_rows(subgroups: Subgroups, alpha: float) -> list[dict[str, Any]]:
+    """Each group's name, size and result columns, which are NaN where it has no result."""
+    fits, nothing = subgroups.fits, dict.fromkeys(RESULT_COLUMNS, math.nan)
+    return [
+        {
+            "name": name,
+            "k": dataset.studies.k,
+            **(fits[name].row(alpha) if name in fits else nothing),
+        }
+        for name, dataset, *_ in subgroups.groups
     ]
-    cells = (["" if pd.isna(cell) else str(cell) for cell in record.values()] for record in records)
-    return csv_text([records[0], *cells])
+
+
+def subgroups_record(subgroups: Subgroups, alpha: float) -> dict[str, Any]:
+    """The JSON form of the groups and their test."""
+    test = dict(zip(("statistic", "df", "pvalue"), subgroups.test, strict=True))
+    groups = [strict(row) for row in subgroup_rows(subgroups, alpha)]
+    return {
+        "by": subgroups.title,
+        "method": subgroups.whole.method.name,
+        "groups": groups,
+        **strict(test),
+    }
+
+
+def results_csv(document: Document) -> str:
+    """The result columns at full precision. Further analyses add rows and two columns."""
+    analysis, alpha = document.analysis, document.alpha
+    records = [{"method": fit.method.name, **fit.row(alpha)} for fit in analysis.fits]
+    further = [
+        (s.kind, *each) for s in document.steps for each in zip(s.labels, s.rows, strict=True)
+    ]
+    for row in subgroup_rows(document.subgroups, alpha) if document.subgroups else ():
+        further.append(("subgroup", row["name"], row))  # type: ignore[arg-type]
+    header = [*records[0], *("analysis", "label")[: 2 * bool(further)]]
+    records = [{**record, "analysis": "all"} for record in records]
+    records += [
+        {**row, "method": analysis.fits[0].method.name, "analysis": kind, "label": label}
+        for kind, label, row in further
+    ]
+    return records_csv(header, records)
+
+
+def records_csv(header: Sequence[str], records: Iterable[Mapping[str, Any]]) -> str:
+    """Write these columns, with empty cells for what is missing."""
+    rows = ([record.get(column) for column in header] for record in records)
+    return csv_text([header, *(["" if pd.isna(c) else str(c) for c in row] for row in rows)])
 
 
 def steps_frame(steps: Steps) -> pd.DataFrame:
@@ -112,8 +158,12 @@ def _result_record(fit: Fit, alpha: float) -> dict[str, Any]:
     row, prediction = fit.row(alpha), fit.prediction(alpha)
     if prediction is not None:
         row["pi_low"], row["pi_upp"] = map(float, prediction)
-    return {"method": fit.method.name, **_strict(row)}
+        row["pi_too_narrow"] = fit.adjustment.is_plug_in_tau2
+    return {"method": fit.method.name, **strict(row)}
 
 
-def _strict(numbers: dict[str, float]) -> dict[str, float | None]:
-    return {name: value if math.isfinite(value) else None for name, value in numbers.items()}
+def strict(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Replace the numbers that JSON has no form for by None."""
+    return {
+        n: None if isinstance(v, float) and not math.isfinite(v) else v for n, v in values.items()
+    }

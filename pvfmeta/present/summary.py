@@ -2,37 +2,31 @@
 
 import html
 import itertools
-import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from pvfmeta.engine.fit import Analysis
-from pvfmeta.engine.sensitivity import Steps
-from pvfmeta.present import escaping
-from pvfmeta.present.records import all_notes
+from pvfmeta.present import escaping, latex, notes, prose
+from pvfmeta.present.document import Document
 from pvfmeta.present.tables import Grid, Tables
 
-_TEXT_WIDTH = 96
-# A tabular cannot break across pages, and a long label would push it off the page.
-_LATEX_ROWS, _LATEX_LABEL = 40, 36
-# With more columns than this, the headers take two lines so that the table fits the page.
-_LATEX_COLUMNS = 6
 
-
-def summarise(analysis: Analysis, alpha: float, steps: Sequence[Steps] = ()) -> Summary:
+def summarise(document: Document) -> Summary:
     """Build the summary of one fit or of several."""
-    tables = Tables(analysis, alpha)
+    tables = Tables(document)
     grids = [tables.settings(), tables.heterogeneity(), tables.studies(), tables.pooled()]
-    grids += [*tables.pooled_natural(), *tables.prediction(), *map(tables.steps, steps)]
-    summary = SafeSummary()
-    summary.tables = [SafeTable(grid) for grid in grids]
-    numbered = enumerate(all_notes(analysis, alpha, steps), 1)
-    notes = [f"[{number}] {escaping.one_line(note)}" for number, note in numbered]
-    summary.add_extra_txt([tables.legend(), *(["Notes:", *notes] if notes else [])])
-    return summary
+    grids += [*tables.pooled_natural(), *tables.prediction(), *tables.subgroups()]
+    grids += [*tables.coverage(), *map(tables.steps, document.steps)]
+    return SafeSummary(prose.opening(document), grids, [tables.legend()], document.notes)
+
+
+def summarise_subgroups(document: Document) -> Summary:
+    """Build the summary of the subgroups alone."""
+    assert document.subgroups is not None
+    tables, found = Tables(document), list(notes.on_subgroups(document.subgroups, document.alpha))
+    return SafeSummary([], [tables.settings(), *tables.subgroups()], [], found)
 
 
 class SafeTable(SimpleTable):
@@ -70,59 +64,55 @@ class SafeTable(SimpleTable):
         return "\n".join([*lines, "</table>"])
 
     def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
-        cells = self._cells()
-        first = "l" if max(len(row[0]) for row in cells) <= _LATEX_LABEL else r"p{0.3\linewidth}"
-        columns = first + ("r" if self._has_header else "l") * (len(cells[0]) - 1)
-        lines = [" & ".join(map(escaping.latex, row)) + r" \\" for row in cells]
-        head = [lines.pop(0), r"\hline"] if self._has_header else []
-        if len(cells[0]) > _LATEX_COLUMNS:
-            stacked = (escaping.latex(cell).rsplit(" ", 1) for cell in cells[0])
-            head[0] = " & ".join(map(_stack, stacked)) + r" \\"
-        title = (
-            rf"\multicolumn{{{len(cells[0])}}}{{l}}{{\textbf{{{escaping.latex(self.title)}}}}} \\"
-        )
-        output = []
-        for start in range(0, len(lines), _LATEX_ROWS):
-            output += [r"\begin{flushleft}\footnotesize\setlength{\tabcolsep}{3pt}"]
-            output += [rf"\begin{{tabular}}{{{columns}}}", title, r"\hline", *head]
-            output += [*lines[start : start + _LATEX_ROWS], r"\hline", r"\end{tabular}"]
-            output += [r"\end{flushleft}"]
-        return "\n".join(output)
-
-
-def _stack(lines: list[str]) -> str:
-    return r"\shortstack[r]{" + r"\strut\\".join(lines) + "}" if lines[1:] else lines[0]
+        return latex.tabular(self.title, self._cells(), self._has_header)
 
 
 class SafeSummary(Summary):
     """Tables and notes, as text, HTML, LaTeX or CSV."""
 
-    def _paragraphs(self) -> list[str]:
-        return (self.extra_txt or "").split("\n")
+    def __init__(
+        self,
+        opening: Sequence[str],
+        grids: Sequence[Grid],
+        closing: Sequence[str],
+        notes: Sequence[str],
+    ) -> None:
+        super().__init__()
+        self._opening = [escaping.one_line(text) for text in opening]
+        self.tables = [SafeTable(grid) for grid in grids]
+        numbered = [f"[{number}] {escaping.one_line(note)}" for number, note in enumerate(notes, 1)]
+        self.add_extra_txt([*closing, *["Notes:"] * bool(notes), *numbered])
+
+    def _parts(self, paragraphs: Callable[[list[str]], str], table: str) -> list[str]:
+        closing = self.extra_txt.split("\n") if self.extra_txt else []
+        tables = [getattr(each, table)() for each in self.tables]
+        return list(filter(None, [paragraphs(self._opening), *tables, paragraphs(closing)]))
 
     def as_text(self) -> str:
-        notes = (
-            textwrap.fill(
-                text,
-                _TEXT_WIDTH,
-                subsequent_indent="    " * text.startswith("["),
-                break_on_hyphens=False,
-            )
-            for text in self._paragraphs()
-        )
-        return "\n\n".join([*(table.as_text() for table in self.tables), "\n".join(notes)])
+        def filled(texts: list[str]) -> str:
+            return "\n".join(escaping.fill(text, "    " * text.startswith("[")) for text in texts)
+
+        return "\n\n".join(self._parts(filled, "as_text"))
 
     def as_html(self) -> str:
-        notes = (f"<p>{html.escape(text)}</p>" for text in self._paragraphs())
-        return "\n".join([*(table.as_html() for table in self.tables), *notes])
+        def marked_up(texts: list[str]) -> str:
+            return "\n".join(f"<p>{html.escape(text)}</p>" for text in texts)
+
+        return "\n".join(self._parts(marked_up, "as_html"))
 
     def as_latex(self) -> str:
-        notes = (rf"{{\footnotesize\noindent {escaping.latex(t)}\par}}" for t in self._paragraphs())
-        return "\n\n".join([*(table.as_latex_tabular() for table in self.tables), *notes])
+        def typeset(texts: list[str]) -> str:
+            return "\n\n".join(
+                rf"{{\footnotesize\noindent {escaping.latex(t)}\par}}" for t in texts
+            )
+
+        return "\n\n".join(self._parts(typeset, "as_latex_tabular"))
 
     def as_csv(self) -> str:
-        notes = escaping.csv_text([text] for text in self._paragraphs())
-        return "\n".join([*(table.as_csv() for table in self.tables), notes])
+        # A program that reads the tables by position must find them where they always are.
+        parts = self._parts(lambda texts: escaping.csv_text([text] for text in texts), "as_csv")
+        first = 1 if self._opening else 0
+        return "\n".join(parts[first:] + parts[:first])
 
     def __repr__(self) -> str:
         return self.as_text()

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pvfmeta.effects.measures import MEASURES
-from pvfmeta.engine.fit import Analysis, Homogeneity, tau2_interval
+from pvfmeta.effects.statistics import Homogeneity, tau2_interval
 from pvfmeta.engine.sensitivity import Steps
-from pvfmeta.present import numbers
-from pvfmeta.present.numbers import Rounding, capitalised, fixed, percent, significant
+from pvfmeta.present import numbers, prose
+from pvfmeta.present.document import Document
+from pvfmeta.present.numbers import Rounding, capitalised, fixed, percent, share, significant
 from pvfmeta.present.records import study_intervals
 
 _LIMITS = ("estimate", "ci_low", "ci_upp")
+_WHICH_TAU2 = {"plug-in": "", "mixture": "median, ", "varying": "at the estimate, "}
 
 
 class Grid(NamedTuple):
@@ -20,13 +21,19 @@ class Grid(NamedTuple):
     header: Sequence[str]
     rows: list[list[str]]
 
+    def without(self, column: str) -> "Grid":
+        kept = [i for i, name in enumerate(self.header) if name != column]
+        header, *rows = ([row[i] for i in kept] for row in (self.header, *self.rows))
+        return Grid(self.title, header, rows)
+
 
 class Tables:
     """The tables of one analysis."""
 
-    def __init__(self, analysis: Analysis, alpha: float) -> None:
-        self.analysis, self.alpha, self.level = analysis, alpha, percent(alpha)
-        self.measure = MEASURES[analysis.studies.measure]
+    def __init__(self, document: Document) -> None:
+        self.document, self.measure, self.alpha = document, document.measure, document.alpha
+        self.analysis = analysis = document.analysis
+        self.level = percent(self.alpha)
         self.round = Rounding.of(analysis, self.measure, 3 if len(analysis.fits) == 1 else 2)
         self.limit_headers = [f"{self.level} low", f"{self.level} high"]
 
@@ -36,7 +43,7 @@ class Tables:
         rows = [
             ["Studies", str(analysis.studies.k)],
             ["Measure", f"{self.measure.title}{scale}" if analysis.studies.measure else "as given"],
-            ["Heterogeneity", analysis.lead.outcome.adjuster.label],
+            ["Heterogeneity", analysis.lead.adjustment.adjuster.label],
         ]
         if len(analysis.fits) == 1:
             rows.insert(0, ["Method", analysis.lead.label])
@@ -56,13 +63,11 @@ class Tables:
         test, found, rows = Homogeneity.of(studies), lead.heterogeneity, []
         if not test.df:
             return Grid("Heterogeneity", (), [["tau2", "cannot be estimated from one study"]])
-        if found._multiplicative:
+        if lead.adjustment.kind == "multiplicative":
             rows.append(["phi (factor on each variance)", significant(float(found.phi))])
-        if found._additive or found.tau2:
-            median = "median, " if found is not lead.outcome.heterogeneity else ""
-            rows.append(
-                [f"tau2 ({median}{lead.outcome.adjuster.label})", significant(float(found.tau2))]
-            )
+        if lead.adjustment.kind == "additive" or found.tau2:
+            which = _WHICH_TAU2[lead.adjustment.form] + lead.adjustment.adjuster.label
+            rows.append([f"tau2 ({which})", significant(float(found.tau2))])
         low, high = map(significant, tau2_interval(studies, self.alpha))
         test_result = f"on {test.df} df, p {numbers.equals(numbers.pvalue(test.pvalue))}"
         rows += [
@@ -74,7 +79,8 @@ class Tables:
         return Grid("Heterogeneity", (), rows)
 
     def studies(self, *, with_data: bool = False) -> Grid:
-        studies, show = self.analysis.studies, self.round
+        studies, show, first = self.analysis.studies, self.round, self.analysis.fits[0]
+        weights = first.weights.tolist()
         data = {r: v for r, v in studies.data.items() if with_data and r not in ("effect", "se")}
         natural = show.natural if self.measure.transformed else show.analysis
         header = [*data, capitalised(self.measure.analysis_title), "SE"]
@@ -88,13 +94,16 @@ class Tables:
                 *[natural(effect)] * self.measure.transformed,
                 natural(low),
                 natural(high),
+                share(weights[i]),
             ]
             for i, (se, (effect, low, high)) in enumerate(
                 zip(studies.se.tolist(), study_intervals(studies, self.alpha).tolist(), strict=True)
             )
         ]
-        scale = f" (limits of the {self.measure.title})" if self.measure.transformed else ""
-        return Grid(f"Studies{scale}", ["Study", *header, *self.limit_headers], rows)
+        about = [f"limits of the {self.measure.title}"] * self.measure.transformed
+        about += [f"weights by {first.label}"] * (len(self.analysis.fits) > 1)
+        title = f"Studies ({'; '.join(about)})" if about else "Studies"
+        return Grid(title, ["Study", *header, *self.limit_headers, "Weight"], rows)
 
     def pooled(self) -> Grid:
         rows = []
@@ -111,7 +120,7 @@ class Tables:
             )
         header = ["Method", "Estimate", *self.limit_headers, "p-value", "Width", "AUCC"]
         title = f"Pooled {self.measure.analysis_title}"
-        return Grid(title, [*header, "CI skewness", "AUCC ratio"], rows)
+        return self._tested(Grid(title, [*header, "CI skewness", "AUCC ratio"], rows))
 
     def pooled_natural(self) -> list[Grid]:
         """The pooled results once more, if the natural scale is another one."""
@@ -122,16 +131,56 @@ class Tables:
             for fit in self.analysis.fits
         ]
         header = ["Method", "Estimate", *self.limit_headers, "p-value"]
-        return [Grid(f"Pooled {self.measure.title}", header, rows)]
+        return [self._tested(Grid(f"Pooled {self.measure.title}", header, rows))]
 
     def prediction(self) -> list[Grid]:
         rows = [
-            [fit.label, *map(self.round.natural, limits)]
+            [
+                fit.label,
+                *map(self.round.natural, limits),
+                "too narrow" * fit.adjustment.is_plug_in_tau2,
+            ]
             for fit in self.analysis.fits
             if (limits := fit.prediction(self.alpha)) is not None
         ]
         title = f"Prediction interval for a new study's {self.measure.title}"
-        return [Grid(title, ["Method", *self.limit_headers], rows)] if rows else []
+        grid = Grid(title, ["Method", *self.limit_headers, "Caution"], rows)
+        return [grid if any(row[-1] for row in rows) else grid.without("Caution")] if rows else []
+
+    def subgroups(self) -> list[Grid]:
+        subgroups, rows = self.document.subgroups, []
+        if subgroups is None:
+            return []
+        for group in subgroups.groups:
+            cells = [numbers.UNDEFINED] * 6
+            if fit := subgroups.fits.get(group.name):
+                cells = [*map(self.round.natural, fit.interval(self.alpha)), numbers.pvalue_of(fit)]
+                test = Homogeneity.of(fit.studies)
+                cells += (
+                    [significant(float(fit.heterogeneity.tau2)), share(test.i2)]
+                    if test.df
+                    else [numbers.UNDEFINED] * 2
+                )
+            rows.append([group.name, str(group.dataset.studies.k), *cells])
+        header = [subgroups.title, "Studies", capitalised(self.measure.title), *self.limit_headers]
+        grid = Grid(f"Subgroups: {subgroups.whole.label}", [*header, "p-value", "tau2", "I2"], rows)
+        test_row = ["Test", prose.subgroup_test(*subgroups.test)]
+        return [self._tested(grid), Grid("Differences between subgroups", (), [test_row])]
+
+    def coverage(self) -> list[Grid]:
+        coverage = self.document.coverage
+        if coverage is None:
+            return []
+        header = ["Method", *(f"tau2 = {significant(tau2, 2)}" for tau2 in coverage.levels)]
+        methods = coverage.by_method
+        shares = [[rows[0].label, *(share(row.coverage) for row in rows)] for rows in methods]
+        widths = [
+            [rows[0].label, *(self.round.analysis(r.width) for r in rows)] for rows in methods
+        ]
+        return [
+            Grid(f"Coverage of {self.level} intervals in studies like these", header, shares),
+            Grid(f"Their mean width ({self.measure.analysis_title})", header, widths),
+        ]
 
     def steps(self, steps: Steps) -> Grid:
         rows = [
@@ -144,13 +193,16 @@ class Tables:
             for label, row in zip(steps.labels, steps.rows, strict=True)
         ]
         header = [f"Study {steps.verb}", capitalised(self.measure.title), *self.limit_headers]
-        return Grid(steps.title, [*header, "p-value", "tau2"], rows)
+        return self._tested(Grid(steps.title, [*header, "p-value", "tau2"], rows))
+
+    def _tested(self, grid: Grid) -> Grid:
+        return grid if self.measure.has_null else grid.without("p-value")
 
     def legend(self) -> str:
-        null = f"{self.measure.to_natural(0.0):g}"
+        test = f" The p-value is two-sided, for a true {self.measure.title} of {self.measure.to_natural(0.0):g}."
         return (
-            "The estimate is the median of the confidence distribution. The p-value is two-sided, "
-            f"for a mean {self.measure.title} of {null}. AUCC is the area under the confidence "
-            "curve, a width that does not depend on the level. CI skewness and AUCC ratio run from "
-            "-1 to 1, and are positive when the uncertainty reaches further above the estimate."
+            f"The estimate is the median of the confidence distribution.{test * self.measure.has_null} "
+            "AUCC is the area under the confidence curve, a width that does not depend on the "
+            "level. CI skewness and AUCC ratio run from -1 to 1, and are positive when the "
+            "uncertainty reaches further above the estimate."
         )

@@ -72,7 +72,7 @@ def _coefficient_names(label: object, fitted: Any) -> list[str]:
 
 
 def _design(fitted: Any) -> Any:
-    design = getattr(getattr(fitted, "model", None), "exog", None)
+    design: Any = getattr(getattr(fitted, "model", None), "exog", None)
     return np.asarray(design, dtype=float) if np.ndim(design) == 2 else None
 
 

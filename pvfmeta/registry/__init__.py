@@ -1,9 +1,10 @@
-"""Private, except for what ``pvfmeta`` exports. Finds the parts by name."""
+"""Private, except for what ``pvfmeta`` exports. Loads plugins, and finds their parts by name."""
 
 import inspect
 import os
 import threading
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from pvfmeta import builtin
 from pvfmeta._errors import InputError, PluginError, PvfmetaWarning, unknown_name
 from pvfmeta._version import __version__
+from pvfmeta.contracts.parts import Part
 from pvfmeta.registry.parts import ARGUMENTS, KINDS, Entry, collect, qualified_name
 
 if TYPE_CHECKING:
@@ -55,7 +57,7 @@ def resolve(argument: str, choice: Any) -> Entry:
     """Return the part that a name or an instance stands for, as the value of ``argument``."""
     if isinstance(choice, Entry):
         return choice
-    known = {entry.name: entry for entry in entries() if entry.key[0] == argument}
+    known = {entry.key[1]: entry for entry in entries() if entry.key[0] == argument}
     if isinstance(choice, str):
         if choice not in known:
             raise unknown_name(argument, choice, known)
@@ -71,6 +73,19 @@ def resolve(argument: str, choice: Any) -> Entry:
         if type(entry.part) is type(choice):
             return Entry(choice, entry.origin, entry.version)
     return Entry(choice, qualified_name(choice))
+
+
+def resolve_all(argument: str, choices: Any) -> list[Entry]:
+    """Resolve one choice or several, whose names must differ."""
+    single = isinstance(choices, str | Part) or not isinstance(choices, Iterable)
+    found: dict[str, Entry] = {}
+    for choice in [choices] if single else choices:
+        entry = resolve(argument, choice)
+        if found.setdefault(entry.name, entry).part is not entry.part:
+            raise InputError(f"Two different parts are named {entry.name!r}. Rename one.")
+    if not found:
+        raise InputError(f"No {argument} was given. Name at least one.")
+    return list(found.values())
 
 
 def register(plugin: Any) -> None:

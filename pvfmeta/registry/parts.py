@@ -4,6 +4,7 @@ import inspect
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,6 +12,7 @@ import pluggy
 
 from pvfmeta import hookspecs
 from pvfmeta._errors import PluginError, unknown_name
+from pvfmeta.contracts.generators import Generator
 from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator, Part, Provider
 
 KINDS: dict[str, type[Part]] = {
@@ -18,6 +20,7 @@ KINDS: dict[str, type[Part]] = {
     "comparator": Comparator,
     "adjuster": Adjuster,
     "provider": Provider,
+    "generator": Generator,
 }
 # The argument that selects each kind. Kinds that share an argument share their names.
 ARGUMENTS = {
@@ -25,6 +28,7 @@ ARGUMENTS = {
     "comparator": "method",
     "adjuster": "heterogeneity",
     "provider": "provider",
+    "generator": "generator",
 }
 HOOKS = {f"pvfmeta_{kind}s": kind for kind in KINDS}
 
@@ -37,7 +41,7 @@ class Entry:
     origin: str
     version: str | None = None
 
-    @property
+    @cached_property
     def kind(self) -> str:
         return next(kind for kind, base in KINDS.items() if isinstance(self.part, base))
 
@@ -45,7 +49,7 @@ class Entry:
     def name(self) -> str:
         return self.part.name or type(self.part).__name__
 
-    @property
+    @cached_property
     def key(self) -> tuple[str, str]:
         return ARGUMENTS[self.kind], self.name
 

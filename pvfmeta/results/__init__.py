@@ -1,1 +1,1 @@
-"""Private, except for what ``pvfmeta`` exports. What a fit returns."""
+"""What a fit returns: the statsmodels-style face of the engine. `pvfmeta` exports what is public."""

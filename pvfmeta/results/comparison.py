@@ -3,14 +3,15 @@
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from pvfmeta._errors import unknown_name
 from pvfmeta._files import PathLike, check_writable, write_atomically
-from pvfmeta.engine.fit import Analysis
-from pvfmeta.engine.pipeline import check_alpha
-from pvfmeta.engine.sensitivity import Steps
-from pvfmeta.results.base import BaseResults
+from pvfmeta.engine.settings import check_alpha
+from pvfmeta.inference.distribution import RESULT_COLUMNS
+from pvfmeta.present.notes import on_left_out
+from pvfmeta.results.base import BaseResults, Limits, Names, compose
 from pvfmeta.results.single import MetaResults
 
 if TYPE_CHECKING:
@@ -32,9 +33,9 @@ class Comparison(BaseResults, Mapping[str, MetaResults]):
     def __getitem__(self, name: str) -> MetaResults:
         for fit in self._analysis.fits:
             if fit.method.name == name:
-                return MetaResults(self.model, Analysis(self._analysis.dataset, (fit,)))
+                return MetaResults(self.model, self._analysis.only(fit), self._model_of)
         raise KeyError(
-            " ".join([str(unknown_name("method", name, self)), *self._analysis.left_out])
+            " ".join([str(unknown_name("method", name, self)), *on_left_out(self._analysis)])
         )
 
     def __iter__(self) -> Iterator[str]:
@@ -61,21 +62,26 @@ class Comparison(BaseResults, Mapping[str, MetaResults]):
             ``pvalue``, ``ci_width``, ``aucc``, ``ci_skewness``, ``aucc_ratio`` and ``tau2``.
         """
         rows = [fit.row(check_alpha(alpha)) for fit in self._analysis.fits]
-        return pd.DataFrame(rows, index=pd.Index(list(self), name="method"))
+        values = np.array([[row[column] for column in RESULT_COLUMNS] for row in rows])
+        return pd.DataFrame(values, pd.Index(list(self), name="method"), list(RESULT_COLUMNS))
 
     def summary(self, alpha: float = 0.05) -> "Summary":
         """Summarise all the methods, as `MetaResults.summary` does for one."""
         from pvfmeta.present.summary import summarise
 
-        return summarise(self._analysis, check_alpha(alpha))
+        return summarise(compose(self._analysis, alpha))
 
-    def plot(self, *, alpha: float = 0.05) -> "Figure":
+    def plot(
+        self, *, alpha: float = 0.05, arms: Names = None, favours: Names = None, xlim: Limits = None
+    ) -> "Figure":
         """Draw the drapery plot above the forest plot, on a shared axis.
 
         Parameters
         ----------
         alpha : float, default 0.05
             The intervals have confidence level 1 - alpha.
+        arms, favours, xlim
+            As in `plot_forest`.
 
         Returns
         -------
@@ -83,7 +89,9 @@ class Comparison(BaseResults, Mapping[str, MetaResults]):
         """
         from pvfmeta.present.plots.figures import drapery_above_forest
 
-        return drapery_above_forest(self._analysis, check_alpha(alpha))
+        return drapery_above_forest(
+            compose(self._analysis, alpha, arms=arms, favours=favours, xlim=xlim)
+        )
 
     def save_report(
         self,
@@ -92,6 +100,10 @@ class Comparison(BaseResults, Mapping[str, MetaResults]):
         alpha: float = 0.05,
         leave_one_out: bool = False,
         cumulative: Any = False,
+        by: Any = None,
+        arms: Names = None,
+        favours: Names = None,
+        xlim: Limits = None,
     ) -> None:
         """Write one self-contained HTML file with the results, plots, data and methods.
 
@@ -105,17 +117,24 @@ class Comparison(BaseResults, Mapping[str, MetaResults]):
             Add the first method's leave-one-out analysis.
         cumulative : bool, array_like or str, default False
             Add its cumulative analysis: True, or an ``order`` for `MetaResults.cumulative`.
+        by : array_like, str or False, optional
+            Its subgroups, as in `MetaResults.subgroups`. By default, those of the table's subgroup
+            column if there is one. False leaves them out.
+        arms, favours, xlim
+            As in `plot_forest`.
         """
         from pvfmeta.present.report import render_report
 
         source = self._analysis.dataset.source
         check_writable(path, inputs=[source] if source else [])
-        steps = self._steps(check_alpha(alpha), leave_one_out, cumulative)
-        write_atomically(path, render_report(self._analysis, alpha, steps).encode())
-
-    def _steps(self, alpha: float, leave_one_out: bool, cumulative: Any) -> list[Steps]:
-        first = next(iter(self.values()))
-        steps = [first._leave_one_out(alpha)] if leave_one_out else []
-        if cumulative is not False and cumulative is not None:
-            steps.append(first._cumulative(None if cumulative is True else cumulative, alpha))
-        return steps
+        document = compose(
+            self._analysis,
+            alpha,
+            leave_one_out=leave_one_out,
+            cumulative=cumulative,
+            by=by,
+            arms=arms,
+            favours=favours,
+            xlim=xlim,
+        )
+        write_atomically(path, render_report(document))

@@ -1,7 +1,6 @@
 """The results of one method."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -9,34 +8,22 @@ from numpy.typing import ArrayLike
 
 from pvfmeta._errors import FitError, InputError
 from pvfmeta.effects.intake import as_floats
-from pvfmeta.engine import sensitivity
-from pvfmeta.engine.fit import Fit, Homogeneity, tau2_interval
-from pvfmeta.engine.pipeline import check_alpha
+from pvfmeta.effects.statistics import Homogeneity, tau2_interval
+from pvfmeta.engine.settings import check_alpha
+from pvfmeta.engine.single import Fit
+from pvfmeta.engine.subgroups import Subgroups
 from pvfmeta.numerics import Array
 from pvfmeta.present import records
-from pvfmeta.readers.per_study import study_order
-from pvfmeta.results.base import BaseResults
+from pvfmeta.present.document import Document
+from pvfmeta.readers.per_study import study_groups
+from pvfmeta.results.base import BaseResults, compose
+from pvfmeta.results.homogeneity import HomogeneityTest
+from pvfmeta.results.subgroups import SubgroupResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
-
-
-@dataclass(frozen=True)
-class HomogeneityTest:
-    """Cochran's test. As in statsmodels, it unpacks to the statistic and the p-value."""
-
-    statistic: float
-    pvalue: float
-    df: int
-    distribution: str = "chi2"
-
-    def __iter__(self) -> Iterator[float]:
-        return iter((self.statistic, self.pvalue))
-
-    def __getitem__(self, index: int) -> float:
-        return (self.statistic, self.pvalue)[index]
 
 
 class MetaResults(BaseResults):
@@ -76,8 +63,15 @@ class MetaResults(BaseResults):
 
     @property
     def pvalues(self) -> pd.Series:
-        """The two-sided p-value for a mean effect of 0, as a Series of length 1."""
-        return pd.Series(self._fit.distribution.pvalue, index=[self.method], copy=True)
+        """The two-sided p-value for a mean effect of 0, as a Series; NaN for a proportion."""
+        return pd.Series([self._fit.pvalue], index=[self.method])
+
+    @property
+    def weights(self) -> pd.Series:
+        """How far the estimate follows a shift of each study, by label. They sum to 1."""
+        return pd.Series(
+            self._fit.weights, index=list(self._fit.studies.labels), name="weight", copy=True
+        )
 
     @property
     def aucc(self) -> float:
@@ -96,7 +90,7 @@ class MetaResults(BaseResults):
 
     @property
     def tau2(self) -> float:
-        """The additive heterogeneity that was used; the median of it under ``marginal``."""
+        """The additive heterogeneity that was used: its median, or its value at the estimate."""
         return float(self._fit.heterogeneity.tau2)
 
     @property
@@ -159,6 +153,8 @@ class MetaResults(BaseResults):
     def prediction_interval(self, alpha: float = 0.05) -> tuple[float, float]:
         """Return the interval for the true effect of a new study.
 
+        Under a plug-in tau2, such as the default, it is too narrow: prefer ``profile``.
+
         Parameters
         ----------
         alpha : float, default 0.05
@@ -217,7 +213,7 @@ class MetaResults(BaseResults):
         """
         from pvfmeta.present.summary import summarise
 
-        return summarise(self._analysis, check_alpha(alpha))
+        return summarise(compose(self._analysis, alpha))
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Tabulate the studies, and then the pooled result.
@@ -235,6 +231,29 @@ class MetaResults(BaseResults):
         """
         return records.studies_and_pooled(self._fit, check_alpha(alpha))
 
+    def subgroups(self, by: Any = None) -> SubgroupResults:
+        """Fit each subgroup alone, with its own heterogeneity.
+
+        Parameters
+        ----------
+        by : array_like or str, optional
+            One value per study, or the header of a column of the table that was read. By default,
+            the table's subgroup column. A study with a missing value is in no group.
+
+        Returns
+        -------
+        mapping
+            From each group's name to its `MetaResults`. It has ``summary_frame()``, ``test()``,
+            ``summary()``, ``to_dict()``, ``plot_forest()`` and ``notes``.
+        """
+        found = Subgroups.run(self._fit, *study_groups(self._analysis.dataset, by))
+        results = {
+            group.name: MetaResults(self._model_of(group.dataset), group.analysis, self._model_of)
+            for group in found.groups
+            if group.analysis
+        }
+        return SubgroupResults(self._analysis, found, results)
+
     def leave_one_out(self, *, alpha: float = 0.05) -> pd.DataFrame:
         """Refit without each study in turn, estimating the heterogeneity again.
 
@@ -249,7 +268,7 @@ class MetaResults(BaseResults):
             The result columns, indexed by the omitted study. A row is NaN where the method is
             undefined, and ``attrs["notes"]`` says why.
         """
-        return records.steps_frame(self._leave_one_out(alpha))
+        return records.steps_frame(compose(self._analysis, alpha, leave_one_out=True).steps[0])
 
     def cumulative(self, order: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
         """Refit as each study is added, estimating the heterogeneity again.
@@ -267,13 +286,14 @@ class MetaResults(BaseResults):
         DataFrame
             As `leave_one_out` gives, indexed by the added study.
         """
-        return records.steps_frame(self._cumulative(order, alpha))
+        return records.steps_frame(self._cumulative(order, alpha).steps[0])
 
     def plot_leave_one_out(self, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Figure":
         """Draw `leave_one_out` as a forest plot. The arguments are those of `plot_forest`."""
         from pvfmeta.present.plots.figures import steps_forest
 
-        return steps_forest(self._leave_one_out(alpha), alpha, ax)
+        document = compose(self._analysis, alpha, leave_one_out=True)
+        return steps_forest(document, document.steps[0], ax)
 
     def plot_cumulative(
         self, order: Any = None, ax: "Axes | None" = None, *, alpha: float = 0.05
@@ -281,18 +301,15 @@ class MetaResults(BaseResults):
         """Draw `cumulative` as a forest plot. See there and `plot_forest` for the arguments."""
         from pvfmeta.present.plots.figures import steps_forest
 
-        return steps_forest(self._cumulative(order, alpha), alpha, ax)
+        document = self._cumulative(order, alpha)
+        return steps_forest(document, document.steps[0], ax)
 
     def __repr__(self) -> str:
         low, high = self._fit.distribution.limits(0.05)[:, 0]
         return f"<MetaResults {self.method}: {self.estimate:.4g} [{low:.4g}, {high:.4g}]>"
 
-    def _leave_one_out(self, alpha: float) -> sensitivity.Steps:
-        return sensitivity.leave_one_out(self._fit, check_alpha(alpha))
-
-    def _cumulative(self, order: Any, alpha: float) -> sensitivity.Steps:
-        positions = study_order(self._analysis.dataset, order)
-        return sensitivity.cumulative(self._fit, positions, check_alpha(alpha))
+    def _cumulative(self, order: Any, alpha: float) -> Document:
+        return compose(self._analysis, alpha, cumulative=True if order is None else order)
 
 
 def _elementwise(function: Callable[[Array], Array], values: ArrayLike) -> Any:

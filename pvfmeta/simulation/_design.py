@@ -1,19 +1,22 @@
 """What a simulation study varies, and what it holds fixed."""
 
-import math
 import numbers
 import tomllib
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Self
 
+from pvfmeta import registry
 from pvfmeta._errors import InputError, unknown_name
 from pvfmeta._files import PathLike
-from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator
-from pvfmeta.effects.intake import MAX_STUDIES
-from pvfmeta.engine.pipeline import ALTERNATIVES, PAPER_COMBINERS, resolve_all
-from pvfmeta.simulation._data import DISTRIBUTIONS, Draw, distribution_name
+from pvfmeta.builtin.true_effects import Draw
+from pvfmeta.contracts.generators import Generator
+from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator, Provider
+from pvfmeta.engine.settings import ALTERNATIVES, DEFAULT_METHODS, PAPER_COMBINERS
+from pvfmeta.model import MetaAnalysis
+from pvfmeta.simulation._like import Like
+from pvfmeta.simulation._scenarios import Grid
 
 FILE_FORMAT = 1
 _WITH_CLT = ("edgington_clt", *PAPER_COMBINERS[1:])
@@ -25,15 +28,11 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "heterogeneity": ("reml",),
     },
 }
-_FACTORS = ("k", "n_large", "i2", "distribution", "methods", "heterogeneity")
+_PARTS = {"methods": "method", "heterogeneity": "heterogeneity", "providers": "provider"}
+# The factors and constants of the paper's generator, which have arguments of their own.
+_OWN_KEYS = ("k", "n_large", "i2", "distribution", "mean_effect", "small_size", "large_size")
 # Each number's type, its test, and what a message says that it must be.
 _NUMBERS: dict[str, tuple[type, Callable[[Any], bool], str]] = {
-    "k": (int, lambda v: 1 <= v <= MAX_STUDIES, f"a whole number from 1 to {MAX_STUDIES:,}"),
-    "n_large": (int, lambda v: v >= 0, "a whole number, 0 or more"),
-    "i2": (float, lambda v: 0 <= v < 1, "a share from 0 to below 1, such as 0.6"),
-    "mean_effect": (float, math.isfinite, "a finite number"),
-    "small_size": (int, lambda v: 2 <= v <= 10**9, "a whole number from 2 to 1e9"),
-    "large_size": (int, lambda v: 2 <= v <= 10**9, "a whole number from 2 to 1e9"),
     "level": (float, lambda v: 0 < v < 1 - 1e-12, "between 0 and 1, such as 0.95"),
     "n_sim": (int, lambda v: v >= 1, "a whole number, 1 or more"),
     "seed": (int, lambda v: v >= 0, "a whole number, 0 or more"),
@@ -45,11 +44,16 @@ _Method = str | Combiner | Comparator
 class Design:
     """A simulation study. The defaults are the paper's, with exact Edgington.
 
-    Every combination of ``k``, ``n_large``, ``i2`` and ``distribution`` is a scenario. These
-    four, ``methods`` and ``heterogeneity`` each take one value or several, and hold a tuple.
+    Every combination of the levels of the generator's factors is a scenario. A factor, ``methods``,
+    ``heterogeneity`` and ``providers`` each take one value or several, and hold a tuple.
 
     Parameters
     ----------
+    generator : str or Generator, default "normal"
+        The source of the data. The default is the paper's model.
+    factors : mapping, optional
+        Levels in place of the generator's own, such as ``{"k": 40, "risk": [0.01, 0.1]}``. Those
+        of "normal" are also the next four arguments, and ``mean_effect`` and the two sizes.
     k : int or sequence
         The number of studies.
     n_large : int or sequence
@@ -63,6 +67,10 @@ class Design:
         All of them see the same data sets.
     heterogeneity : str, Adjuster or sequence
         Each combiner runs with each adjuster. A comparator is listed under the one it uses.
+    providers : str, Provider or sequence
+        Each combiner runs with each provider. A combination that has no meaning is left out.
+    prediction : bool, default False
+        Score the prediction intervals too, which takes much longer.
     mean_effect : float
         The true mean effect.
     small_size, large_size : int
@@ -77,36 +85,74 @@ class Design:
         The seed of all random numbers.
     """
 
-    k: int | Iterable[int] = (3, 5, 10, 20, 50)
-    n_large: int | Iterable[int] = (0, 1, 2)
-    i2: float | Iterable[float] = (0.0, 0.3, 0.6, 0.9)
-    distribution: str | Draw | Iterable[str | Draw] = ("normal",)
-    methods: _Method | Iterable[_Method] = (*PAPER_COMBINERS, "fixed", "random", "hartung_knapp")
+    generator: str | Generator = "normal"
+    factors: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    k: int | Iterable[int] | None = None
+    n_large: int | Iterable[int] | None = None
+    i2: float | Iterable[float] | None = None
+    distribution: str | Draw | Iterable[str | Draw] | None = None
+    methods: _Method | Iterable[_Method] = DEFAULT_METHODS
     heterogeneity: str | Adjuster | Iterable[str | Adjuster] = ("none", "reml")
-    mean_effect: float = 0.2
-    small_size: int = 50
-    large_size: int = 500
+    providers: str | Provider | Iterable[str | Provider] = ("normal",)
+    prediction: bool = False
+    mean_effect: float | None = None
+    small_size: int | None = None
+    large_size: int | None = None
     alternative: str = "greater"
     level: float = 0.95
     n_sim: int = 20_000
     seed: int = 2025
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            key, value = field.name, getattr(self, field.name)
+        for key in (*_PARTS, *_NUMBERS, "alternative", "prediction", "factors"):
             try:
-                value = _factor(key, value) if key in _FACTORS else _checked(key, value)
+                object.__setattr__(self, key, _checked(key, getattr(self, key)))
             except InputError as error:
                 raise InputError(f"Design key '{key}': {error}") from None
-            object.__setattr__(self, key, value)
-        if max(self._levels("n_large")) > min(self._levels("k")):
-            raise InputError(
-                f"Design key 'n_large': {max(self._levels('n_large'))} large studies do not fit "
-                f"into k = {min(self._levels('k'))}. Lower n_large or raise k."
+        grid = grid_of(self)
+        for scenario in grid.scenarios():
+            scenario.ask("validate")
+        # Each level is kept in one place, so that dataclasses.replace can change it.
+        levels = grid.factors | grid.constants
+        for key in _OWN_KEYS:
+            object.__setattr__(
+                self,
+                key,
+                levels.pop(key, None)
+                if set(_OWN_KEYS) <= {*grid.factors, *grid.constants}
+                else None,
             )
+        object.__setattr__(self, "factors", levels)
 
-    def _levels(self, key: str) -> tuple[Any, ...]:
-        return getattr(self, key)
+    @classmethod
+    def like(
+        cls, model: MetaAnalysis, tau2: float | Iterable[float] | None = None, **other_keys: Any
+    ) -> Self:
+        """Return a study of data sets like a model's own.
+
+        They have its number of studies, and its random-effects estimate as the true mean. Counts
+        keep their arm sizes and control risks; other data keep their standard errors.
+
+        Parameters
+        ----------
+        model : MetaAnalysis
+            The studies to imitate.
+        tau2 : float or sequence, optional
+            The true heterogeneity. By default 0, the REML estimate, and the 75% point of its
+            confidence distribution.
+        **other_keys
+            Arguments of `Design`, such as ``methods``.
+        """
+        if not isinstance(model, MetaAnalysis):
+            raise InputError(
+                f"model must be a MetaAnalysis, not {model!r:.60}. For results, use their .model."
+            )
+        keys = {"generator": Like(model), "factors": {} if tau2 is None else {"tau2": tau2}}
+        if "generator" in other_keys:
+            raise InputError(
+                "Data sets like a model's have a generator of their own. Drop the other."
+            )
+        return cls(**_overridden(keys, other_keys))
 
     @classmethod
     def preset(cls, name: str, **changes: Any) -> Self:
@@ -121,7 +167,7 @@ class Design:
         """
         if name not in _PRESETS:
             raise unknown_name("preset", name, _PRESETS)
-        return cls(**_PRESETS[name] | changes)
+        return cls(**_overridden(_PRESETS[name], changes))
 
     @classmethod
     def from_toml(cls, path: PathLike, **changes: Any) -> Self:
@@ -145,35 +191,49 @@ class Design:
                 f"Design key 'format': this release reads format {FILE_FORMAT}, not {found!r}. "
                 "Upgrade pvfmeta."
             )
-        known = [field.name for field in fields(cls)]
+        known = [each.name for each in fields(cls)]
         for key in keys:
             if key not in known:
                 raise unknown_name(f"key in {path}:", key, known)
-        return cls(**keys | changes)
+        return cls(**_overridden(keys, changes))
 
 
-def _factor(key: str, given: Any) -> tuple[Any, ...]:
-    several = isinstance(given, Iterable) and not isinstance(given, str | dict)
-    values = [_checked(key, value) for value in (given if several else [given])]
-    if not values:
-        raise InputError("it is empty. Give at least one value.")
-    if key in ("methods", "heterogeneity"):
-        resolve_all(key.removesuffix("s"), values)
-    distinct = tuple(value for i, value in enumerate(values) if value not in values[:i])
-    if key == "distribution" and len(set(map(distribution_name, distinct))) < len(distinct):
-        raise InputError("two distributions have the same name. Rename one function.")
-    return distinct
+def grid_of(design: Design) -> Grid:
+    """The generator and its levels. A level given beside the place where it is kept overrides it."""
+    generator = registry.resolve("generator", design.generator)
+    own = {key: value for key in _OWN_KEYS if (value := getattr(design, key)) is not None}
+    is_the_papers = set(_OWN_KEYS) <= {*generator.part.factors, *generator.part.constants}
+    return Grid.of(
+        generator, {**own, **design.factors} if is_the_papers else {**design.factors, **own}
+    )
+
+
+def _overridden(keys: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Changed factors replace only those of the same name, wherever each was given."""
+    old, new = (_checked("factors", given.get("factors", {})) for given in (keys, changes))
+    kept = {key: value for key, value in keys.items() if key not in new}
+    factors = {name: value for name, value in old.items() if name not in changes} | new
+    return kept | changes | {"factors": factors}
 
 
 def _checked(key: str, value: Any) -> Any:
+    if key in _PARTS:
+        several = isinstance(value, Iterable) and not isinstance(value, str | dict)
+        values = list(value) if several else [value]
+        registry.resolve_all(_PARTS[key], values)
+        return tuple(part for i, part in enumerate(values) if part not in values[:i])
     if key in _NUMBERS:
         kind, valid, rule = _NUMBERS[key]
         accepted = numbers.Integral if kind is int else numbers.Real
         if isinstance(value, bool) or not isinstance(value, accepted) or not valid(value):
             raise InputError(f"it must be {rule}, not {value!r}.")
-        return kind(value) + 0  # adding 0 turns -0.0 into 0.0
+        return kind(value)
     if key == "alternative" and value not in ALTERNATIVES:
         raise unknown_name(key, value, ALTERNATIVES)
-    if key == "distribution" and not callable(value) and value not in list(DISTRIBUTIONS):
-        raise unknown_name(key, value, DISTRIBUTIONS)
-    return value
+    if key == "prediction" and not isinstance(value, bool):
+        raise InputError(f"it must be true or false, not {value!r}.")
+    if key == "factors" and not isinstance(value, Mapping | None):
+        raise InputError(
+            f"factors must map names to levels, such as {{'k': [5, 10]}}, not {value!r}."
+        )
+    return dict(value or {}) if key == "factors" else value

@@ -7,7 +7,7 @@ products give the measure, and by the delta method its Monte Carlo standard erro
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,32 +20,103 @@ VARIABLES = (
     *("gamma_missing", "gamma_up", "gamma_down"),
     *("beta_agrees", "beta_up", "beta_down", "ratio_agrees", "ratio_up", "ratio_down"),
 )
+OUTCOMES = (
+    *("answered", "covers", "covers_median", "excludes_zero", "unbounded"),
+    *("predicted", "predicts", "bounded_predictions", "prediction_width", "prediction_width2"),
+)
+MEASURE_NAMES = (
+    "converged",
+    "coverage",
+    "bias",
+    "empse",
+    "mse",
+    "width",
+    "aucc",
+    "power",
+    "unbounded",
+)
 _BINS_PER_UNIT = 1000
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 
 
+class Truth(NamedTuple):
+    """For each data set: the mean and the median of the true effects, and a new one."""
+
+    mean: Array
+    median: Array
+    new_effect: Array | None
+
+
 @dataclass(frozen=True)
 class Tally:
-    """What is kept of one method's repetitions. Those that did not converge add nothing."""
+    """What is kept of one method's repetitions."""
 
-    products: Array  # (variables, variables)
+    products: Array  # (variables, variables), of those with a finite estimate and interval
     histogram: Array  # of the intervals' skewness
     extremes: Array  # its least and its greatest value
+    outcomes: Array  # of all that have an answer, even an infinite one
 
     def __add__(self, other: "Tally") -> "Tally":
         least = min(self.extremes[0], other.extremes[0])
         most = max(self.extremes[1], other.extremes[1])
         products, histogram = self.products + other.products, self.histogram + other.histogram
-        return Tally(products, histogram, np.array([least, most]))
+        return Tally(products, histogram, np.array([least, most]), self.outcomes + other.outcomes)
 
 
-def tally(
-    results: Mapping[str, Array], reference_width: Array, mean: float, median: float
-) -> Tally:
-    """Sum up the result columns, with ``data_skewness``, against the true mean and median."""
+def count_outcomes(results: Mapping[str, Array], truth: Truth) -> Array:
+    """The sums of `OUTCOMES`."""
+    low, high = results["ci_low"], results["ci_upp"]
+    answered = ~np.isnan(low)
+    sums = [answered, *((low <= value) & (value <= high) for value in truth[:2])]
+    sums += [(low > 0) | (high < 0), np.isinf(low) | np.isinf(high)]
+    if "pi_low" in results:
+        low, high = results["pi_low"], results["pi_upp"]
+        bounded = np.isfinite(low) & np.isfinite(high)
+        width = high[bounded] - low[bounded]
+        sums += [
+            ~np.isnan(low),
+            (low <= truth.new_effect) & (truth.new_effect <= high),
+            bounded,
+            width,
+            width**2,
+        ]
+    return np.pad([float(values.sum()) for values in sums], (0, len(OUTCOMES) - len(sums)))
+
+
+def outcomes_of_format_1(products: Array) -> Array:
+    """Format 1 kept only finite intervals, and did not count those that exclude 0."""
+    return np.array([*products[0, :3], np.nan, *[0] * 6])
+
+
+@np.errstate(all="ignore")
+def shares(outcomes: Array, *, prediction: bool = False) -> dict[str, float]:
+    """The measures that count every answer, with their Monte Carlo standard errors."""
+    sums = SimpleNamespace(**dict(zip(OUTCOMES, outcomes, strict=True)))
+    counts = {
+        "coverage": (sums.covers, sums.answered),
+        "coverage_median": (sums.covers_median, sums.answered),
+        "power": (sums.excludes_zero, sums.answered),
+        "unbounded": (sums.unbounded, sums.answered),
+    } | ({"prediction_coverage": (sums.predicts, sums.predicted)} if prediction else {})
+    row = {}
+    for name, (hits, count) in counts.items():
+        row[name] = share = hits / count
+        row[f"{name}_mcse"] = np.sqrt(share * (1 - share) / count) if count > 1 else np.nan
+    if prediction:
+        count = sums.bounded_predictions
+        row["prediction_width"] = mean = sums.prediction_width / count
+        row["prediction_width_mcse"] = np.sqrt(
+            np.maximum(sums.prediction_width2 / count - mean**2, 0) / count
+        )
+    return {name: float(value) for name, value in row.items()}
+
+
+def tally(results: Mapping[str, Array], reference_width: Array, truth: Truth) -> Tally:
+    """Sum up the result columns, with ``data_skewness``, against the truth."""
     converged = np.isfinite([results[name] for name in ("estimate", "ci_low", "ci_upp")]).all(
         axis=0
     )
+    mean, median = truth.mean[converged], truth.median[converged]
     found = SimpleNamespace(**{name: values[converged] for name, values in results.items()})
     error, beta = found.estimate - mean, np.nan_to_num(found.ci_skewness)
     gamma, ratio = np.nan_to_num(found.data_skewness), np.nan_to_num(found.aucc_ratio)
@@ -74,11 +145,14 @@ def tally(
         np.einsum("in,jn->ij", matrix, matrix),
         np.bincount(bins, minlength=2 * _BINS_PER_UNIT + 1),
         np.array([beta.min(initial=np.inf), beta.max(initial=-np.inf)]),
+        count_outcomes(results, truth),
     )
 
 
 @np.errstate(all="ignore")
-def measures(total: Tally, n_sim: int, median_minus_mean: float) -> dict[str, float]:
+def measures(
+    total: Tally, n_sim: int, median_minus_mean: float, *, prediction: bool = False
+) -> dict[str, float]:
     """Every measure, each followed by its Monte Carlo standard error if it has one."""
     count = total.products[0, 0]
     means = total.products[0] / count
@@ -125,6 +199,7 @@ def measures(total: Tally, n_sim: int, median_minus_mean: float) -> dict[str, fl
     }
     spread = {"min": total.extremes[0], **spread, "max": total.extremes[1]}
     row |= {f"skew_{name}": value if count else np.nan for name, value in spread.items()}
+    row |= shares(total.outcomes, prediction=prediction)
     return {name: float(value) for name, value in row.items()}
 
 

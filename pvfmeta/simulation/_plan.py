@@ -1,39 +1,29 @@
 """Cutting a design into chunks of work, and doing one."""
 
-import itertools
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvfmeta import registry
-from pvfmeta._errors import PvfmetaError
-from pvfmeta.contracts.studies import Studies
+from pvfmeta._errors import InputError, PvfmetaError
+from pvfmeta.effects.batches import Batch
 from pvfmeta.engine.many import BatchFitter, Table
-from pvfmeta.engine.pipeline import Pipeline, Settings, resolve_all
-from pvfmeta.inference.curve import BATCH
-from pvfmeta.numerics import Array
-from pvfmeta.registry.parts import Entry
-from pvfmeta.simulation._data import Scenario, distribution_name, standard_median
-from pvfmeta.simulation._design import Design
-from pvfmeta.simulation._measures import Tally, tally
+from pvfmeta.engine.settings import Settings
+from pvfmeta.registry import resolve_all
+from pvfmeta.simulation._cells import Cell, cells_of, probe_like, reference_for
+from pvfmeta.simulation._design import Design, grid_of
+from pvfmeta.simulation._measures import MEASURE_NAMES, Tally, Truth, tally
+from pvfmeta.simulation._scenarios import Drawn, Scenario, level_name
 
 _CHUNK_ROWS, _CHUNK_ELEMENTS = 2000, 1_000_000
-_LIMITS = ("estimate", "ci_low", "ci_upp")
-_COLUMNS = (*_LIMITS, "ci_width", "aucc", "ci_skewness", "aucc_ratio", "data_skewness")
+LIMITS = ("estimate", "ci_low", "ci_upp")
+_COLUMNS = (*LIMITS, "ci_width", "aucc", "ci_skewness", "aucc_ratio", "data_skewness")
 _MESSAGES_KEPT = 5
-# Small data sets, on which a part shows what kind it is and whether it has been changed.
-_PROBE_EFFECT = np.array([[-0.6, 0.1, 0.3, 1.2], [0.15, 0.2, 0.3, 0.1], [0.9, -0.2, 0.4, 0.5]])
-_PROBE_VARIANCE = np.tile([0.04, 0.02, 0.05, 0.09], (3, 1))
-
-
-class Cell(NamedTuple):
-    """A method with the adjuster that it uses: one row of the summary in each scenario."""
-
-    method: Entry
-    adjuster: Entry
+# An odd number, so that it is hardly ever the number of studies too.
+_TRIAL_SIZE = 13
+CELL_KEYS = ("method", "heterogeneity", "provider")
 
 
 class ChunkResult(NamedTuple):
@@ -43,13 +33,37 @@ class ChunkResult(NamedTuple):
     failures: list[dict[str, int]]
 
 
-@dataclass(frozen=True)
-class Chunk:
+class Trial(NamedTuple):
+    """A scenario with a few of its data sets, drawn before any work starts."""
+
+    scenario: Scenario
+    drawn: Drawn
+    median_offset: float  # the median of the true effects minus their mean
+
+    @classmethod
+    def of(cls, scenario: Scenario, seed: int) -> "Trial":
+        median = scenario.ask("median")
+        drawn = scenario.draw(seed, 0, _TRIAL_SIZE)
+        return cls(scenario, drawn, 0.0 if median is None else float(median - drawn.mean[0]))
+
+    def chunks(self, n_sim: int) -> Iterator["Chunk"]:
+        """Cut the repetitions in a way that depends on nothing else."""
+        size = max(1, min(_CHUNK_ROWS, _CHUNK_ELEMENTS // self.drawn.batch.shape[1]))
+        for number, start in enumerate(range(0, n_sim, size)):
+            yield Chunk(self.scenario, number, min(size, n_sim - start), self.median_offset)
+
+
+class Chunk(NamedTuple):
     """Some repetitions of one scenario."""
 
     scenario: Scenario
     number: int
     size: int
+    median_offset: float
+
+    @property
+    def name(self) -> str:
+        return chunk_name(self.scenario.key, self.number)
 
 
 def chunk_name(scenario_key: str, number: int) -> str:
@@ -66,108 +80,98 @@ class Plan:
     alternative: str
     alpha: float
     seed: int
-
-    @classmethod
-    def of(cls, design: Design) -> "Plan":
-        cells: dict[tuple[str, str], Cell] = {}
-        for adjuster in resolve_all("heterogeneity", design.heterogeneity):
-            for method in resolve_all("method", design.methods):
-                cell = _cell(method, adjuster)
-                cells.setdefault((method.name, cell.adjuster.name), cell)
-        fixed, random = (registry.resolve("method", name) for name in ("fixed", "random"))
-        references = [
-            _cell(fixed if adjuster.name == "none" else random, adjuster)
-            for _, adjuster in cells.values()
-        ]
-        alpha = round(1 - design.level, 15)
-        return cls(list(cells.values()), references, design.alternative, alpha, design.seed)
+    columns: Sequence[str] = _COLUMNS
 
     def work(self, chunk: Chunk) -> ChunkResult:
-        scenario = chunk.scenario
-        data = scenario.generate(self.seed, chunk.number, chunk.size)
-        tables = self._fit(*data, [*self.cells, *self.references])
+        batch, mean, new_effect = chunk.scenario.draw(self.seed, chunk.number, chunk.size)
+        truth = Truth(mean, mean + chunk.median_offset, new_effect)
+        tables = self.fit(batch, [*self.cells, *self.references], self.columns)
         result = ChunkResult([], [])
         for table, reference in zip(tables, tables[len(self.cells) :], strict=False):
-            truth = scenario.mean_effect, scenario.effect_median
-            result.tallies.append(tally(table.columns, reference.columns["ci_width"], *truth))
+            result.tallies.append(tally(table.columns, reference.columns["ci_width"], truth))
             result.failures.append(_count_failures(table))
         return result
 
-    def fingerprint(self) -> list[list[float | None]]:
-        """Each cell's results on the probe data."""
-        tables = self._fit(_PROBE_EFFECT, _PROBE_VARIANCE, self.cells)
-        values = (np.ravel([table.columns[name] for name in _LIMITS]) for table in tables)
-        return [[float(v) if np.isfinite(v) else None for v in row] for row in values]
-
-    def _fit(self, effect: Array, variance: Array, cells: list[Cell]) -> list[Table]:
-        found: dict[tuple[str, str], Table] = {}
-        for name, adjuster in {cell.adjuster.name: cell.adjuster for cell in cells}.items():
-            methods = {c.method.name: c.method for c in cells if c.adjuster.name == name}
-            settings = Settings.of(adjuster, "normal", self.alternative)
-            fitter = BatchFitter(settings, self.alpha, PvfmetaError, _COLUMNS)
-            tables = fitter.fit(effect, variance, list(methods.values()))
-            found |= {(method, name): table for method, table in zip(methods, tables, strict=True)}
-        return [found[cell.method.name, cell.adjuster.name] for cell in cells]
+    def fit(self, batch: Batch, cells: list[Cell], columns: Sequence[str]) -> list[Table]:
+        """Fit the cells, running each adjuster once for each provider."""
+        found: dict[tuple[str, ...], Table] = {}
+        for shared, first in {cell.names[1:]: cell for cell in cells}.items():
+            alike = {cell.names: cell.method for cell in cells if cell.names[1:] == shared}
+            settings = Settings(first.adjuster, first.provider, self.alternative)
+            tables = BatchFitter(settings, self.alpha, PvfmetaError, columns).fit(
+                batch, list(alike.values())
+            )
+            found |= zip(alike, tables, strict=True)
+        return [found[cell.names] for cell in cells]
 
 
-def scenarios_of(design: Design) -> list[Scenario]:
-    """Every combination of the design's factors."""
-    fixed = design.mean_effect, design.small_size, design.large_size
-    return [
-        Scenario(k, n_large, i2, distribution, *fixed, median)
-        for distribution, median in [
-            (d, standard_median(d)) for d in design._levels("distribution")
-        ]
-        for k, n_large, i2 in itertools.product(*map(design._levels, ("k", "n_large", "i2")))
-    ]
+def prepare(design: Design) -> tuple[Plan, list[Trial], dict[str, Any]]:
+    """Try out a design. Also describe it as plain data, from which its summary can be built."""
+    grid = grid_of(design)
+    for name in grid.factors.keys() & {*CELL_KEYS, *MEASURE_NAMES, "n_sim", "count", "error"}:
+        raise InputError(
+            f"The {grid.generator} has a factor {name!r}, as the summary has. Rename it."
+        )
+    trials = [Trial.of(scenario, design.seed) for scenario in grid.scenarios()]
+    if design.prediction and any(trial.drawn.new_effect is None for trial in trials):
+        raise InputError(
+            f"The {grid.generator} gives no new_effect, so prediction intervals cannot be scored. "
+            "Add one to its Sample, or drop prediction."
+        )
+    arguments = {"methods": "method", "heterogeneity": "heterogeneity", "providers": "provider"}
+    parts = {
+        key: resolve_all(argument, getattr(design, key)) for key, argument in arguments.items()
+    }
+    probe = probe_like(trials[0].drawn.batch)
+    cells, notes = cells_of(parts["methods"], parts["heterogeneity"], parts["providers"], probe)
+    plan = Plan(
+        cells,
+        [reference_for(cell, probe) for cell in cells],
+        design.alternative,
+        round(1 - design.level, 15),
+        design.seed,
+        (*_COLUMNS, *("pi_low", "pi_upp") * design.prediction),
+    )
+    study = {
+        "design": {
+            "generator": grid.generator.name,
+            "factors": {name: list(map(level_name, v)) for name, v in grid.factors.items()},
+            "constants": {name: level_name(value) for name, value in grid.constants.items()},
+            **{key: [entry.name for entry in entries] for key, entries in parts.items()},
+            **{
+                key: getattr(design, key)
+                for key in ("alternative", "level", "n_sim", "seed", "prediction")
+            },
+        },
+        "generator": grid.generator.record(),
+        "notes": notes,
+        "scenarios": [_describe_scenario(trial, design.n_sim) for trial in trials],
+        "cells": list(map(_describe_cell, cells, plan.fit(probe, cells, LIMITS))),
+    }
+    return plan, trials, study
 
 
-def chunks_of(scenario: Scenario, n_sim: int) -> Iterator[Chunk]:
-    """Cut a scenario's repetitions in a way that depends on nothing else."""
-    size = min(_CHUNK_ROWS, _CHUNK_ELEMENTS // scenario.k)
-    for number, start in enumerate(range(0, n_sim, size)):
-        yield Chunk(scenario, number, min(size, n_sim - start))
-
-
-def describe(design: Design, plan: Plan, scenarios: list[Scenario]) -> dict[str, Any]:
-    """The study as plain data, from which its summary can be built without any plugin."""
-    keys = {field.name: getattr(design, field.name) for field in fields(design)}
-    keys["distribution"] = map(distribution_name, keys["distribution"])
-    for key, argument in ("methods", "method"), ("heterogeneity", "heterogeneity"):
-        keys[key] = [entry.name for entry in resolve_all(argument, keys[key])]
+def _describe_scenario(trial: Trial, n_sim: int) -> dict[str, Any]:
+    drawn, is_constant = trial.drawn, np.ptp(trial.drawn.mean) == 0
     return {
-        "design": {k: list(v) if isinstance(v, tuple | map) else v for k, v in keys.items()},
-        "scenarios": [
-            {
-                "factors": scenario.factors,
-                "key": scenario.key,
-                "effect_median": scenario.effect_median,
-                "chunks": sum(1 for _ in chunks_of(scenario, design.n_sim)),
-            }
-            for scenario in scenarios
-        ],
-        "cells": [
-            {
-                "method": method.record(),
-                "adjuster": adjuster.record(),
-                "label": method.label,
-                "probe": probe,
-            }
-            for (method, adjuster), probe in zip(plan.cells, plan.fingerprint(), strict=True)
+        "factors": trial.scenario.factors,
+        "key": trial.scenario.key,
+        "effect_median": float(drawn.mean[0] + trial.median_offset) if is_constant else None,
+        "median_offset": trial.median_offset,
+        "chunks": sum(1 for _ in trial.chunks(n_sim)),
+        "probe": [
+            float(abs(values).mean()) for values in (*drawn.batch.columns.values(), drawn.mean)
         ],
     }
 
 
-def _cell(method: Entry, adjuster: Entry) -> Cell:
-    if method.kind == "combiner":
-        return Cell(method, adjuster)
-    probe = Studies(_PROBE_EFFECT[0].copy(), _PROBE_VARIANCE[0].copy())
-    try:
-        pipeline = Pipeline(probe, Settings.of(adjuster, "normal", "greater"), BATCH)
-        return Cell(method, pipeline.adjuster_for(method))
-    except PvfmetaError:
-        # The run itself will count and report the adjuster's failures.
-        return Cell(method, adjuster)
+def _describe_cell(cell: Cell, probed: Table) -> dict[str, Any]:
+    values = np.ravel([probed.columns[name] for name in LIMITS])
+    return {
+        **{name: entry.record() for name, entry in zip(cell._fields, cell, strict=True)},
+        "label": cell.method.label,
+        "probe": [float(value) if np.isfinite(value) else None for value in values],
+    }
 
 
 def _count_failures(table: Table) -> dict[str, int]:
@@ -175,6 +179,4 @@ def _count_failures(table: Table) -> dict[str, int]:
     for error, rows in table.failures:
         known = str(error) in counts or len(counts) < _MESSAGES_KEPT
         counts[str(error) if known else "Other errors."] += len(rows)
-    infinite = np.isinf([table.columns[name] for name in _LIMITS]).any(axis=0).sum()
-    counts["The estimate or a limit is infinite."] = int(infinite)
-    return dict(+counts)
+    return dict(counts)

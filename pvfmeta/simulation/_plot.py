@@ -1,13 +1,14 @@
-"""A measure against the number of studies, in panels as in the paper."""
+"""A measure against one factor, in panels by two more, as in the paper."""
 
 import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from pvfmeta.present.plots import style
-from pvfmeta.present.plots.style import FONT_SIZE, Lettering
+from pvfmeta.present.plots.style import FONT_SIZE, Figure, Lettering
 
 _TITLES = {
     "coverage": "Coverage of the mean effect",
@@ -17,50 +18,112 @@ _TITLES = {
     "width": "Mean interval width",
     "relative_width": "Width relative to fixed or random effects",
     "skew_kappa": "Kappa of interval skewness with data skewness",
+    "power": "Share of intervals that exclude 0",
+    "prediction_coverage": "Coverage of a new study's effect",
 }
 _MARKERS = "osD^vP<>Xph"
+_REPEAT_DASHES = (":", "-.", (0, (5, 2, 1, 2, 1, 2)))
+
+
+class Panels(NamedTuple):
+    """The factors along the x axis, down the rows and across the columns; None for no factor."""
+
+    x: str | None
+    rows: str | None
+    columns: str | None
 
 
 def facets(
-    rows: pd.DataFrame, series: dict[tuple[str, str], str], measure: str, title: str, level: float
+    frame: pd.DataFrame,
+    panels: Panels,
+    series: dict[tuple[str, ...], str],
+    measure: str,
+    title: str,
+    level: float,
 ) -> Figure:
-    """Draw one line for each (method, adjuster) of ``series``, which also gives its label."""
-    ks, larges, i2s = (sorted(set(rows[factor])) for factor in ("k", "n_large", "i2"))
-    width = max(6.5, 1 + 2.2 * len(i2s))
-    figure = style.new_figure(width, 1.9 + 1.9 * len(larges), layout="constrained")
-    axes = figure.subplots(len(larges), len(i2s), sharex=True, sharey=True, squeeze=False)
-    target = {"coverage": level, "bias": 0.0, "relative_width": 1.0}.get(
-        measure.removesuffix("_median")
-    )
+    """Draw one line for each (method, adjuster, provider) of ``series``, which gives its label."""
+    xs, downs, acrosses = (_levels(frame, factor) for factor in panels)
+    width = max(6.5, 1 + 2.2 * len(acrosses))
+    figure = style.new_figure(width, max(4.2, 1.9 + 1.9 * len(downs)))
+    axes = figure.subplots(len(downs), len(acrosses), sharex=True, sharey=True, squeeze=False)
+    targets = {"coverage": level, "prediction_coverage": level, "bias": 0.0, "relative_width": 1.0}
+    target, labels = targets.get(measure.removesuffix("_median")), list(series.values())
+    lettering = Lettering([title, *labels, *map(str, [*panels, *xs, *downs, *acrosses])])
+    frame = frame.replace([np.inf, -np.inf], np.nan)
+    cells = list(zip(frame["method"], frame["heterogeneity"], frame["provider"], strict=True))
+    places = [
+        np.array([levels.index(v) for v in frame[f]] if f else [0] * len(frame))
+        for f, levels in zip(panels, (xs, downs, acrosses), strict=True)
+    ]
+    values = frame[measure].to_numpy(float)
+    errors = 2 * np.nan_to_num(frame.get(f"{measure}_mcse", np.zeros(len(frame))))
     handles = {}
-    for (n_large, i2), panel in rows.groupby(["n_large", "i2"]):
-        ax = axes[larges.index(n_large), i2s.index(i2)]
+    for (row, column), ax in np.ndenumerate(axes):
         if target is not None:
             ax.axhline(target, color=style.GREY, linewidth=1.5, zorder=0)
-        for number, (method, adjuster) in enumerate(series):
-            line = panel[(panel["method"] == method) & (panel["heterogeneity"] == adjuster)]
-            line = line.sort_values("k").replace([np.inf, -np.inf], np.nan)
+        for number, (cell, look) in enumerate(zip(series, _looks(list(series)), strict=True)):
+            own = np.flatnonzero(
+                (places[1] == row) & (places[2] == column) & [c == cell for c in cells]
+            )
+            own = own[np.argsort(places[0][own])]
             # A small sideways shift keeps equal values of different methods apart.
-            x = np.searchsorted(ks, line["k"]) + 0.4 * ((number + 0.5) / len(series) - 0.5)
-            error = 2 * line[f"{measure}_mcse"].fillna(0) if f"{measure}_mcse" in line else None
-            look = {"marker": _MARKERS[number % len(_MARKERS)], **style.method_style(method)}
-            drawn = ax.errorbar(x, line[measure], error, lw=1, markersize=3, elinewidth=0.6, **look)
-            handles[method, adjuster] = drawn.lines[0]
-        ax.set_title(f"I² = {100 * i2:g}%, {n_large} large", size=FONT_SIZE)
-        ax.set_xticks(range(len(ks)), map(str, ks))
-        ax.set_xlim(-0.5, len(ks) - 0.5)
+            x, y = places[0][own] + 0.4 * ((number + 0.5) / len(series) - 0.5), values[own]
+            (handles[cell],) = ax.plot(x, y, lw=1, markersize=3, **look)
+            ax.vlines(x, y - errors[own], y + errors[own], color=look["color"], lw=0.6)
+        named = [
+            _named(f, v)
+            for f, v in ((panels.columns, acrosses[column]), (panels.rows, downs[row]))
+            if f
+        ]
+        ax.set_title(lettering.clean(", ".join(named)), y=1.0, **lettering.options)
+        ax.set_xlim(-0.5, len(xs) - 0.5)
         ax.tick_params(labelsize=FONT_SIZE - 1)
         ax.grid(axis="y", color="#eeeeee")
         ax.set_axisbelow(True)
     for ax in axes[-1]:
-        ax.set_xlabel("Number of studies", size=FONT_SIZE)
-    labels = list(series.values())
-    lettering = Lettering([title, *labels])
-    figure.supylabel(_TITLES.get(measure, measure), size=FONT_SIZE + 1)
-    figure.suptitle(lettering.clean(title), **lettering.options)
+        ax.set_xticks(range(len(xs)), [lettering.clean(_shown(v)) for v in xs], **lettering.options)
+        name = "Number of studies" if panels.x == "k" else panels.x or ""
+        ax.set_xlabel(lettering.clean(name), **lettering.options)
+    figure.supylabel(_TITLES.get(measure, measure), x=0.01, size=FONT_SIZE + 1)
+    figure.suptitle(lettering.clean(title), y=0.99, **lettering.options)
     entry = max(lettering.width(lettering.clean(label)) for label in labels) + 48
-    columns = math.ceil(len(labels) / math.ceil(len(labels) / max(1, 72 * width // entry)))
+    lines = math.ceil(len(labels) / max(1, 72 * width // entry))
     lettering.legend(
-        figure, list(handles.values()), labels, loc="outside lower center", ncols=columns
+        figure,
+        list(handles.values()),
+        labels,
+        loc="lower center",
+        ncols=math.ceil(len(labels) / lines),
+    )
+    # Fixed margins, because a layout engine takes longer than the drawing.
+    height = figure.get_figheight()
+    figure.subplots_adjust(
+        0.85 / width, (0.7 + 0.19 * lines) / height, 1 - 0.1 / width, 1 - 0.55 / height, 0.06, 0.22
     )
     return figure
+
+
+def _levels(frame: pd.DataFrame, factor: str | None) -> list[Any]:
+    levels = list(dict.fromkeys(frame[factor])) if factor else [""]
+    return sorted(levels) if factor and pd.api.types.is_numeric_dtype(frame[factor]) else levels
+
+
+def _looks(cells: Sequence[tuple[str, ...]]) -> list[dict[str, Any]]:
+    """A method keeps its colour, so its other adjusters and providers get other dashes."""
+    looks = []
+    for number, (method, *_) in enumerate(cells):
+        look = {"marker": _MARKERS[number % len(_MARKERS)], **style.method_style(method)}
+        if repeats := sum(other[0] == method for other in cells[:number]):
+            look["linestyle"] = _REPEAT_DASHES[(repeats - 1) % len(_REPEAT_DASHES)]
+        looks.append(look)
+    return looks
+
+
+def _shown(level: Any) -> str:
+    return f"{level:.4g}" if isinstance(level, float) else str(level)
+
+
+def _named(factor: str, level: Any) -> str:
+    if factor == "i2" and isinstance(level, float) and level <= 1:
+        return f"I² = {100 * level:g}%"
+    return f"{level} large" if factor == "n_large" else f"{factor} = {_shown(level)}"

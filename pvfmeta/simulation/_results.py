@@ -1,7 +1,9 @@
 """The summary of a finished study."""
 
+import itertools
 import re
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,14 +13,14 @@ from pvfmeta._errors import InputError, unknown_name
 from pvfmeta._files import PathLike, write_atomically
 from pvfmeta.present.escaping import spreadsheet_text
 from pvfmeta.simulation._measures import Tally, measures
-from pvfmeta.simulation._plan import chunk_name
-from pvfmeta.simulation._store import Store
+from pvfmeta.simulation._plan import CELL_KEYS, chunk_name
+from pvfmeta.simulation._store import Store, cell_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_KEYS = ["k", "n_large", "i2", "distribution", "method", "heterogeneity"]
-_SAVED_FIGURES = ("coverage", "bias", "width", "skew_kappa")
+_SAVED_FIGURES = ("coverage", "bias", "width", "skew_kappa", "prediction_coverage")
+_MOST_SAVED_SLICES = 12
 
 
 class SimulationResults:
@@ -27,25 +29,35 @@ class SimulationResults:
     Attributes
     ----------
     summary : DataFrame
-        One row for each scenario, method and adjuster, as in summary.csv.
+        One row for each scenario, method, adjuster and provider, as in summary.csv.
     failures : DataFrame
-        The ``count`` of each ``error``, by scenario, method and adjuster.
+        The ``count`` of each ``error``, for the same.
+    notes : tuple of str
+        Which combinations were left out, and why.
     """
 
     def __init__(
         self, study: dict[str, Any], summary: pd.DataFrame, failures: pd.DataFrame
     ) -> None:
         self._study, self.summary, self.failures = study, summary, failures
+        self.notes = tuple(study["notes"])
 
     def overview(self) -> pd.DataFrame:
-        """Condense the summary over the scenarios, to one row for each method and adjuster."""
-        return self.summary.groupby(["heterogeneity", "method"], sort=False).agg(
-            least_converged=("converged", "min"),
-            least_coverage=("coverage", "min"),
-            mean_coverage=("coverage", "mean"),
-            most_coverage=("coverage", "max"),
-            relative_width=("relative_width", "mean"),
+        """Condense the summary over the scenarios, to one row for each combination of parts."""
+        several = self._study["design"]["providers"] != ["normal"]
+        columns = {
+            "least_converged": ("converged", "min"),
+            "least_coverage": ("coverage", "min"),
+            "mean_coverage": ("coverage", "mean"),
+            "most_coverage": ("coverage", "max"),
+            "relative_width": ("relative_width", "mean"),
+            "mean_power": ("power", "mean"),
+            "least_prediction_coverage": ("prediction_coverage", "min"),
+        }
+        grouped = self.summary.groupby(
+            ["heterogeneity", "method", *["provider"] * several], sort=False
         )
+        return grouped.agg(**{name: how for name, how in columns.items() if how[0] in self.summary})
 
     def plot(
         self,
@@ -53,8 +65,9 @@ class SimulationResults:
         *,
         heterogeneity: str | None = None,
         distribution: str | None = None,
+        at: Mapping[str, Any] | None = None,
     ) -> "Figure":
-        """Draw a measure against k, in panels by I2 and by the number of large studies.
+        """Draw a measure against the first factor that varies, in panels by the next two.
 
         Parameters
         ----------
@@ -63,53 +76,95 @@ class SimulationResults:
         heterogeneity : str, optional
             The adjuster to show. By default the design's last.
         distribution : str, optional
-            The distribution of the effects. By default the design's first.
+            Short for ``at={"distribution": ...}``.
+        at : mapping, optional
+            Factors to hold at one level. Those that are not drawn are held at their first.
 
         Returns
         -------
         Figure
         """
-        from pvfmeta.simulation._plot import facets
+        from pvfmeta.simulation._plot import Panels, facets
 
-        design = self._study["design"]
-        heterogeneity = heterogeneity or design["heterogeneity"][-1]
-        distribution = distribution or design["distribution"][0]
+        design, at = self._study["design"], dict(at or {})
+        at |= {"distribution": distribution} if distribution else {}
+        adjusters, factors = _adjusters(self._study), design["factors"]
+        heterogeneity = heterogeneity or adjusters[-1]
         for what, value, known in (
-            ("measure", measure, [name for name in self.summary if name not in _KEYS]),
-            ("heterogeneity", heterogeneity, design["heterogeneity"]),
-            ("distribution", distribution, design["distribution"]),
+            ("measure", measure, [c for c in self.summary if c not in (*factors, *CELL_KEYS)]),
+            ("heterogeneity", heterogeneity, adjusters),
+            *(("factor", name, factors) for name in at),
+            *((name, level, factors.get(name, ())) for name, level in at.items()),
         ):
             if value not in known:
-                raise unknown_name(what, value, known)
-        rows = self.summary[self.summary["distribution"] == distribution]
-        title = f"Effects: {distribution}. Heterogeneity: {heterogeneity}."
-        return facets(rows, self._series(heterogeneity), measure, title, design["level"])
+                raise unknown_name(what, value, map(str, known))
+        drawn = _drawn_factors({name: levels for name, levels in factors.items() if name not in at})
+        held = {
+            name: at.get(name, levels[0]) for name, levels in factors.items() if name not in drawn
+        }
+        rows = self.summary
+        for name, level in held.items():
+            rows = rows[rows[name].isna() if level is None else rows[name] == level]
+        x, others = drawn[0] if drawn else None, drawn[1:]
+        panels = Panels(x, *[None] * (2 - len(others)), *others)
+        title = ", ".join(
+            f"{name}: {level}" for name, level in (held | {"heterogeneity": heterogeneity}).items()
+        )
+        return facets(
+            rows, panels, _series(self._study, heterogeneity), measure, title, design["level"]
+        )
 
-    def _series(self, heterogeneity: str) -> dict[tuple[str, str], str]:
-        """The methods of one adjuster, with the comparators that have no figure of their own."""
-        cells = {(c["method"]["name"], c["adjuster"]["name"]): c for c in self._study["cells"]}
-        comparators = [key for key, cell in cells.items() if cell["method"]["kind"] == "comparator"]
-        alone = all(used != heterogeneity for _, used in comparators)
-        guests = [
-            k for k in comparators if alone or k[1] not in self._study["design"]["heterogeneity"]
-        ]
-        series = {key: cell["label"] for key, cell in cells.items() if key[1] == heterogeneity}
-        series |= {key: f"{cells[key]['label']} ({key[1]})" for key in guests}
-        order = self._study["design"]["methods"]
-        return dict(sorted(series.items(), key=lambda item: order.index(item[0][0])))
 
-    def _save(self, folder: Path) -> None:
-        from pvfmeta.present.plots.style import render
+def _drawn_factors(factors: Mapping[str, list[Any]]) -> list[str]:
+    """Numbers that vary come first. Names are drawn only if no number does."""
+    varied = [name for name, levels in factors.items() if len(levels) > 1]
+    numeric = [name for name in factors if not any(isinstance(v, str) for v in factors[name])]
+    return ([name for name in varied if name in numeric] or numeric[:1] or varied)[:3]
 
-        write_atomically(folder / "summary.csv", _csv(self.summary))
-        if len(self.failures):
-            write_atomically(folder / "failures.csv", _csv(self.failures))
-        for distribution in self._study["design"]["distribution"]:
-            for adjuster in self._study["design"]["heterogeneity"]:
-                for measure in _SAVED_FIGURES:
-                    figure = self.plot(measure, heterogeneity=adjuster, distribution=distribution)
-                    name = re.sub(r"[^\w.+-]", "_", f"{measure}-{distribution}-{adjuster}.png")
-                    write_atomically(folder / name, render(figure, "png", dpi=130))
+
+def _adjusters(study: dict[str, Any]) -> list[str]:
+    """The design's adjusters, without any whose combinations were all left out."""
+    used = {cell["adjuster"]["name"] for cell in study["cells"]}
+    listed = study["design"]["heterogeneity"]
+    return [name for name in listed if name in used or not study["notes"]] or sorted(used)
+
+
+def _series(study: dict[str, Any], heterogeneity: str) -> dict[tuple[str, ...], str]:
+    """The methods of one adjuster, with the comparators that have no figure of their own."""
+    design, cells = study["design"], {cell_names(cell): cell for cell in study["cells"]}
+    comparators = [key for key, cell in cells.items() if cell["method"]["kind"] == "comparator"]
+    alone = all(key[1] != heterogeneity for key in comparators)
+    series = {}
+    for key, cell in cells.items():
+        if key[1] == heterogeneity:
+            named = key not in comparators and design["providers"] != ["normal"]
+            series[key] = cell["label"] + f" ({key[2]})" * named
+        elif key in comparators and (alone or key[1] not in design["heterogeneity"]):
+            series[key] = f"{cell['label']} ({key[1]})"
+    return dict(sorted(series.items(), key=lambda item: design["methods"].index(item[0][0])))
+
+
+def save(results: SimulationResults, store: Store) -> None:
+    """Write the tables, and a figure of the main measures for each slice of the design."""
+    from pvfmeta.present.plots.style import render
+
+    study, folder = store.manifest(), Path(store.folder)
+    write_atomically(folder / "summary.csv", _csv(results.summary))
+    if len(results.failures):
+        write_atomically(folder / "failures.csv", _csv(results.failures))
+    factors = study["design"]["factors"]
+    drawn = _drawn_factors(factors)
+    held = {
+        n: v for n, v in factors.items() if n not in drawn and (len(v) > 1 or isinstance(v[0], str))
+    }
+    slices = itertools.islice(itertools.product(*held.values()), _MOST_SAVED_SLICES)
+    shown = [measure for measure in _SAVED_FIGURES if measure in results.summary]
+    for levels, adjuster, measure in itertools.product(slices, _adjusters(study), shown):
+        at = dict(zip(held, levels, strict=True))
+        where = "_".join(v if isinstance(v, str) else f"{n}{v}" for n, v in at.items())
+        name = f"{measure}-{where or study['design']['generator']}-{adjuster}"
+        image = render(results.plot(measure, heterogeneity=adjuster, at=at), "png", dpi=130)
+        write_atomically(folder / (re.sub(r"[^\w.+-]", "_", name)[:200] + ".png"), image)
 
 
 def load(folder: PathLike) -> SimulationResults:
@@ -126,18 +181,22 @@ def load(folder: PathLike) -> SimulationResults:
     """
     store = Store(folder)
     study, rows, failures = store.manifest(), [], []
-    n_sim, mean = study["design"]["n_sim"], study["design"]["mean_effect"]
+    design = study["design"]
     for scenario in study["scenarios"]:
         median = scenario["effect_median"]
+        truth = {
+            "n_sim": design["n_sim"],
+            "effect_median": float("nan") if median is None else median,
+        }
         for cell, total, errors in zip(study["cells"], *_add_up(store, scenario), strict=True):
-            names = {"method": cell["method"]["name"], "heterogeneity": cell["adjuster"]["name"]}
-            keys = scenario["factors"] | names
-            truth = {"n_sim": n_sim, "effect_median": median}
-            rows.append(keys | truth | measures(total, n_sim, median - mean))
+            keys = scenario["factors"] | dict(zip(CELL_KEYS, cell_names(cell), strict=True))
+            found = measures(
+                total, design["n_sim"], scenario["median_offset"], prediction=design["prediction"]
+            )
+            rows.append(keys | truth | found)
             failures += [keys | {"count": n, "error": error} for error, n in errors.items()]
-    return SimulationResults(
-        study, pd.DataFrame(rows), pd.DataFrame(failures, columns=[*_KEYS, "count", "error"])
-    )
+    columns = [*design["factors"], *CELL_KEYS, "count", "error"]
+    return SimulationResults(study, pd.DataFrame(rows), pd.DataFrame(failures, columns=columns))
 
 
 def _add_up(store: Store, scenario: dict[str, Any]) -> tuple[list[Tally], list[Counter[str]]]:

@@ -2,15 +2,17 @@
 
 import contextlib
 import numbers
+import sys
 import tempfile
 import warnings
+from typing import Any
 
 from pvfmeta._errors import InputError, PvfmetaWarning
 from pvfmeta._files import PathLike
 from pvfmeta.simulation import _workers
 from pvfmeta.simulation._design import Design
-from pvfmeta.simulation._plan import Plan, chunk_name, chunks_of, describe, scenarios_of
-from pvfmeta.simulation._results import SimulationResults, load
+from pvfmeta.simulation._plan import CELL_KEYS, prepare
+from pvfmeta.simulation._results import SimulationResults, load, save
 from pvfmeta.simulation._store import Store
 
 
@@ -36,7 +38,7 @@ def run(
     scheduler : str, optional
         The address of a Dask scheduler to run on instead.
     progress : bool, default True
-        Show a progress bar on standard error.
+        Show a progress bar, and any notes, on standard error.
 
     Returns
     -------
@@ -55,15 +57,18 @@ def run(
         raise InputError(f"jobs must be 1 or more, or -1 for all cores, not {jobs!r}.")
     with contextlib.ExitStack() as stack:
         store = Store(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
-        _complete(design, store, jobs, scheduler, progress)
+        try:
+            _complete(design, store, jobs, scheduler, progress)
+        except _workers.WorkLostError as error:
+            resume = f"Finished work is in {out}; the same command or call resumes it."
+            hint = "Give a folder as `out` to keep finished work and resume from it."
+            raise _workers.WorkLostError(f"{error} {hint if out is None else resume}") from None
         results = load(store.folder)
     if out is not None:
-        results._save(store.folder)
-    for (method, adjuster), rows in results.failures.groupby(
-        ["method", "heterogeneity"], sort=False
-    ):
+        save(results, store)
+    for (method, adjuster, provider), rows in results.failures.groupby(list(CELL_KEYS), sort=False):
         warnings.warn(
-            f"{method} with {adjuster} failed on {rows['count'].sum():,} data sets, which its "
+            f"{method} with {adjuster} and {provider} failed on {rows['count'].sum():,} data sets, which its "
             f"measures leave out. {rows['error'].iloc[0]}",
             PvfmetaWarning,
             stacklevel=2,
@@ -71,18 +76,23 @@ def run(
     return results
 
 
+def progress_bar(total: int, done: int, shown: bool) -> Any:
+    """A bar that counts data sets."""
+    from tqdm import tqdm
+
+    options = {"unit": " data sets", "unit_scale": True, "mininterval": 1.0}
+    return tqdm(total=total, initial=done, disable=not shown, **options)
+
+
 def _complete(
     design: Design, store: Store, jobs: int | None, scheduler: str | None, progress: bool
 ) -> None:
-    from tqdm import tqdm
-
-    plan, scenarios = Plan.of(design), scenarios_of(design)
-    store.claim(describe(design, plan, scenarios))
+    plan, trials, study = prepare(design)
+    store.claim(study)
+    for note in study["notes"] if progress else ():
+        print(f"Note: {note}", file=sys.stderr)
     chunks = [
-        chunk
-        for scenario in scenarios
-        for chunk in chunks_of(scenario, design.n_sim)
-        if store.read(chunk_name(scenario.key, chunk.number)) is None
+        c for trial in trials for c in trial.chunks(design.n_sim) if store.read(c.name) is None
     ]
     if not chunks:
         return
@@ -90,13 +100,9 @@ def _complete(
         finished = _workers.on_cores(plan, chunks, jobs)
     else:
         finished = _workers.on_cluster(plan, chunks, scheduler)
-    total = design.n_sim * len(scenarios)
+    total = design.n_sim * len(trials)
     done = total - sum(chunk.size for chunk in chunks)
-    options = {"unit": " data sets", "unit_scale": True, "mininterval": 1.0}
-    with (
-        contextlib.closing(finished),
-        tqdm(total=total, initial=done, disable=not progress, **options) as bar,
-    ):
+    with contextlib.closing(finished), progress_bar(total, done, progress) as bar:
         for name, size, result in finished:
             store.save(name, result)
             bar.update(size)

@@ -1,5 +1,6 @@
 """Doing chunks on this machine's cores or on a Dask cluster, in any order."""
 
+import concurrent.futures
 import itertools
 import os
 import threading
@@ -7,13 +8,19 @@ import time
 import warnings
 from collections.abc import Generator, Sequence
 from functools import cache
+from typing import Any
 
-from pvfmeta._errors import InputError
-from pvfmeta.simulation._plan import Chunk, ChunkResult, Plan, chunk_name
+from pvfmeta._errors import InputError, PvfmetaError, PvfmetaWarning
+from pvfmeta.simulation._plan import Chunk, ChunkResult, Plan
 
 Finished = Generator[tuple[str, int, ChunkResult], None, None]
 
 _IN_FLIGHT = 2000
+_POLL_SECONDS, PATIENCE_SECONDS = 1.0, 20.0
+
+
+class WorkLostError(PvfmetaError):
+    """A worker or a cluster is gone."""
 
 
 def on_cores(plan: Plan, chunks: Sequence[Chunk], jobs: int | None) -> Finished:
@@ -22,15 +29,22 @@ def on_cores(plan: Plan, chunks: Sequence[Chunk], jobs: int | None) -> Finished:
 
     workers = min(joblib.effective_n_jobs(jobs or -1), len(chunks))
     parallel = joblib.Parallel(workers, return_as="generator_unordered")
-    finished = parallel(joblib.delayed(_work)(plan, chunk, os.getpid()) for chunk in chunks)
+    finished = None
     try:
+        finished = parallel(joblib.delayed(_work)(plan, chunk, os.getpid()) for chunk in chunks)
         for item in finished:  # noqa: UP028 (`yield from` would close it before the filter is set)
             yield item
+    except (concurrent.futures.BrokenExecutor, MemoryError) as error:
+        raise WorkLostError(
+            f"A worker process died ({type(error).__name__}). It may have run out of memory, or a "
+            "plugin may have crashed it: try a smaller --jobs."
+        ) from None
     finally:
         with warnings.catch_warnings():
             # After Ctrl-C, joblib would advise on the tasks that were cancelled.
             warnings.simplefilter("ignore")
-            finished.close()
+            if finished is not None:
+                finished.close()
 
 
 def on_cluster(plan: Plan, chunks: Sequence[Chunk], address: str) -> Finished:
@@ -47,18 +61,50 @@ def on_cluster(plan: Plan, chunks: Sequence[Chunk], address: str) -> Finished:
         raise InputError(
             f"Cannot reach a Dask scheduler at {address}: {error}. Start one, or drop --scheduler."
         ) from None
-    with client:
-        futures = (client.submit(_work, plan, chunk, None, pure=False) for chunk in chunks)
-        running = distributed.as_completed(itertools.islice(futures, _IN_FLIGHT), loop=client.loop)
-        for future in running:
-            running.update(list(itertools.islice(futures, 1)))
-            yield future.result()
+    try:
+        with client:
+            yield from _gather(client, plan, chunks)
+    except PvfmetaError:
+        raise
+    except Exception as error:
+        raise WorkLostError(
+            f"The cluster at {address} lost the work ({type(error).__name__}: {error!s:.200}). Check "
+            "that it runs, and that its workers have pvfmeta and your plugins."
+        ) from None
+
+
+def _gather(client: Any, plan: Plan, chunks: Sequence[Chunk]) -> Finished:
+    futures = (client.submit(_work, plan, chunk, None, pure=False) for chunk in chunks)
+    running = list(itertools.islice(futures, _IN_FLIGHT))
+    checked = staffed = time.monotonic()
+    while running:
+        # Dask's own ways to wait never end on a cluster without workers.
+        done = [future for future in running if future.done()]
+        for future in done:
+            running.remove(future)
+            yield future.result(timeout=PATIENCE_SECONDS)
+        running += itertools.islice(futures, len(done))
+        time.sleep(0.05 * (not done))
+        if time.monotonic() - checked > _POLL_SECONDS:
+            checked = time.monotonic()
+            if client.status != "running":
+                raise ConnectionError("its scheduler has gone away")
+            if client.sync(client.scheduler.ncores, callback_timeout=PATIENCE_SECONDS):
+                staffed = checked
+            elif checked - staffed > PATIENCE_SECONDS:
+                raise WorkLostError(
+                    f"The cluster has had no workers for {PATIENCE_SECONDS:g} seconds. Start some."
+                )
+            elif checked - staffed < 2 * _POLL_SECONDS:
+                warnings.warn(
+                    "The cluster has no workers. Waiting for some.", PvfmetaWarning, stacklevel=1
+                )
 
 
 def _work(plan: Plan, chunk: Chunk, parent: int | None) -> tuple[str, int, ChunkResult]:
     if parent == os.getppid():
         _leave_with(parent)
-    return chunk_name(chunk.scenario.key, chunk.number), chunk.size, plan.work(chunk)
+    return chunk.name, chunk.size, plan.work(chunk)
 
 
 @cache

@@ -9,7 +9,7 @@ import numpy as np
 from pvfmeta import registry
 from pvfmeta._errors import InputError, unknown_name
 from pvfmeta.registry.parts import KINDS, Entry, qualified_name
-from pvfmeta.testing import _adjusters, _combiners, _comparators, _providers
+from pvfmeta.testing import _adjusters, _combiners, _comparators, _generators, _providers
 from pvfmeta.testing._common import ConformanceError
 
 __all__ = ["ConformanceError", "Report", "check", "parametrize_with_checks"]
@@ -19,6 +19,7 @@ _CHECKS = {
     "adjuster": _adjusters.CHECKS,
     "provider": _providers.CHECKS,
     "comparator": _comparators.CHECKS,
+    "generator": _generators.CHECKS,
 }
 
 
@@ -65,7 +66,7 @@ def check(part: Any, *, raise_on_failure: bool = True) -> Report:
 
     Parameters
     ----------
-    part : Combiner, Adjuster, Provider, Comparator or str
+    part : Combiner, Adjuster, Provider, Comparator, Generator or str
         An instance, or a registered name.
     raise_on_failure : bool, default True
         Whether a failure raises `ConformanceError`, or is only reported.
@@ -121,8 +122,8 @@ def _entry(part: Any) -> Entry:
         return known[part]
     if not isinstance(part, tuple(KINDS.values())):
         raise InputError(
-            f"{part!r} is not a part. Pass an instance of a Combiner, Adjuster, Provider or "
-            "Comparator, such as MyRule()."
+            f"{part!r} is not a part. Pass an instance of a Combiner, Adjuster, Provider, "
+            "Comparator or Generator, such as MyRule()."
         )
     return Entry(part, qualified_name(part))
 

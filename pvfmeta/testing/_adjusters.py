@@ -5,17 +5,32 @@ import contextlib
 import numpy as np
 
 from pvfmeta._errors import FitError
+from pvfmeta.contracts.heterogeneity import Distributed, Varying
 from pvfmeta.contracts.studies import Studies
-from pvfmeta.engine.guards import estimate_heterogeneity
+from pvfmeta.engine import guards
+from pvfmeta.engine.adjustment import adjust
 from pvfmeta.numerics import Array
 from pvfmeta.registry.parts import Entry
 from pvfmeta.testing import _common
 from pvfmeta.testing._common import BATCH_SHAPE, NO_ROWS, STUDY_COUNTS, close, require, sample
 
 
+def _needs_counts(entry: Entry) -> bool:
+    return _common.needs_counts(entry.part.estimate_studies)
+
+
+def _studies(entry: Entry, effect: Array, variance: Array) -> Studies:
+    return (_common.with_counts if _needs_counts(entry) else Studies)(effect, variance)
+
+
 def _estimate(entry: Entry, effect: Array, variance: Array) -> Array:
-    """The reported tau2 and phi, along a last axis."""
-    found = estimate_heterogeneity(entry, Studies(effect, variance), NO_ROWS)._typical()
+    """The typical tau2 and phi, along a last axis."""
+    studies = _studies(entry, effect, variance)
+    if effect.ndim > 2:
+        # The contract allows a batch any number of axes, though the engine uses one.
+        guards.estimate_heterogeneity(entry, studies, NO_ROWS)
+        return np.stack([_estimate(entry, *data) for data in zip(effect, variance, strict=True)])
+    found = adjust(entry, studies, np.arange(effect.size // studies.k)).typical
     return np.stack(np.broadcast_arrays(found.tau2, found.phi, effect[..., 0])[:2], axis=-1)
 
 
@@ -39,8 +54,9 @@ def value_range(entry: Entry) -> None:
 
 
 def inputs_unchanged(entry: Entry) -> None:
-    data = sample(7, 5)
-    _common.require_unchanged(lambda: entry.part.estimate(*data), *data)
+    studies = _studies(entry, *sample(7, 5))
+    arrays = studies.effect, studies.variance, *studies.data.values()
+    _common.require_unchanged(lambda: entry.part.estimate_studies(studies), *arrays)
 
 
 def pickling(entry: Entry) -> None:
@@ -48,6 +64,8 @@ def pickling(entry: Entry) -> None:
 
 
 def equivariance(entry: Entry) -> None:
+    if not entry.part.equivariant or _needs_counts(entry):
+        return
     effect, variance = sample(7, 5)
     _common.require_equivariant(
         lambda shift, factor: (
@@ -64,4 +82,54 @@ def study_order(entry: Entry) -> None:
     )
 
 
-CHECKS = (shapes, batches, value_range, inputs_unchanged, pickling, equivariance, study_order)
+def varying(entry: Entry) -> None:
+    def values(effect: Array, variance: Array, mu: Array) -> Array | None:
+        found = entry.part.estimate_studies(_studies(entry, effect, variance))
+        if not isinstance(found, Varying):
+            return None
+        at = guards.heterogeneity_at(entry, found, mu, NO_ROWS)
+        return np.stack(np.broadcast_arrays(at.tau2, at.phi, mu)[:2])
+
+    (effect, variance), mu = (
+        sample(7, 5),
+        np.array([-1e6, -3, 0, 0.5, 40, 1e9])[:, None] + np.arange(7),
+    )
+    together = values(effect, variance, mu)
+    for point, row in np.ndindex(mu.shape) if together is not None else ():
+        assert together is not None
+        require(
+            close(
+                together[:, point, row],
+                values(effect[row], variance[row], np.array(mu[point, row])),
+                1e-6,
+            ),
+            "Its function of mu gives another value on a grid than at one point. Give mu an axis "
+            "for the studies with mu[..., None], and reduce with axis=-1 only.",
+        )
+
+
+def distribution(entry: Entry) -> None:
+    found = entry.part.estimate_studies(_studies(entry, *sample(7, 5)))
+    if isinstance(found, Distributed):
+        law = found.distribution
+        levels = law.sf(np.zeros(7)) * np.array([[0.01], [0.4], [0.9]])
+        tau2 = law.isf(levels)
+        require(close(law.sf(tau2), levels, 1e-5), "Its isf does not undo its sf. Correct one.")
+        slope = (law.sf(tau2 * (1 - 1e-4)) - law.sf(tau2 * (1 + 1e-4))) / 2e-4
+        require(
+            close(law.pdf(tau2) * tau2, slope, 1e-3),
+            "Its pdf is not the fall of its sf. Correct one.",
+        )
+
+
+CHECKS = (
+    shapes,
+    batches,
+    value_range,
+    inputs_unchanged,
+    pickling,
+    equivariance,
+    study_order,
+    varying,
+    distribution,
+)

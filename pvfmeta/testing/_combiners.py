@@ -89,7 +89,7 @@ def tails(entry: Entry) -> None:
         "It does not tend to 0 and 1 when all the p-values do. Do not clip or bound them.",
     )
     require(
-        combined.p[0] > 0 and (combined._given == ("p",) or combined.q[1] > 0),
+        combined.p[0] > 0 and (list(combined.given) == ["p"] or combined.q[1] > 0),
         "A tail is exactly 0 where each study's is 1e-19. Avoid 1 - x: use p.q, p.log_p, "
         "p.log_q, and sf instead of 1 - cdf.",
     )
@@ -126,6 +126,19 @@ def fast_path(entry: Entry) -> None:
         if statistic is not None:
             root = _bisect(entry, effect, se, np.array([np.broadcast_to(c, 3) for c in critical]))
             _require_levels(entry, root, effect, se, levels[:, None], "statistic or critical_value")
+
+
+def slopes(entry: Entry) -> None:
+    z, se = sample(5)
+    own = entry.part.log_slopes(PValues(z=z), se)
+    if own is not None:
+        rises = np.subtract(
+            *(_combine(entry, z + step * np.eye(5), se).z for step in (1e-5, -1e-5))
+        )
+        require(
+            close(special.softmax(own), rises / rises.sum(), 1e-4),
+            "Its log_slopes disagree with combine. Correct them, or remove them to use differences.",
+        )
 
 
 def _bisect(entry: Entry, effect: Array, se: Array, critical: Array) -> Array:
@@ -165,4 +178,5 @@ CHECKS = (
     equivariance,
     study_order,
     fast_path,
+    slopes,
 )

@@ -1,4 +1,4 @@
-"""What the checks of all four kinds share."""
+"""What the checks of all kinds share."""
 
 import pickle
 from collections.abc import Callable
@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from pvfmeta._errors import InputError
+from pvfmeta.contracts.studies import Studies
+from pvfmeta.effects.counts import COUNT_ROLES, table_effects
 from pvfmeta.numerics import Array
 from pvfmeta.registry.parts import Entry
 
@@ -35,6 +38,27 @@ def sample(*shape: int) -> tuple[Array, Array]:
     """Heterogeneous effects and unequal variances, the same on every call."""
     rng = np.random.default_rng(shape)
     return rng.normal(0.3, 0.8, shape), rng.uniform(0.1, 0.6, shape) ** 2
+
+
+def with_counts(effect: Array, variance: Array) -> Studies:
+    """Tables of counts whose log odds ratios and variances are near the given ones."""
+    total = np.ceil(8 / variance) + 4
+    events = (
+        np.clip(np.round(total / (1 + np.exp(s * effect / 2))), 1, total - 1) for s in (-1, 1)
+    )
+    counts = next(events), total, next(events), total
+    return Studies(
+        *table_effects(*counts, "OR"), (), "OR", dict(zip(COUNT_ROLES, counts, strict=True))
+    )
+
+
+def needs_counts(run: Callable[[Studies], object]) -> bool:
+    """Whether a part refuses plain effects, or looks in vain for their counts."""
+    try:
+        run(Studies(*sample(5)))
+    except (InputError, KeyError):
+        return True
+    return False
 
 
 def require_rows_agree(run: Callable[[Array, Array], Array], first: Array, second: Array) -> None:

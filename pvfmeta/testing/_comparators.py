@@ -7,6 +7,7 @@ import numpy as np
 
 from pvfmeta._errors import FitError
 from pvfmeta.contracts.pvalues import PValues
+from pvfmeta.contracts.studies import Studies
 from pvfmeta.engine import guards
 from pvfmeta.numerics import Array
 from pvfmeta.registry.parts import Entry
@@ -16,8 +17,17 @@ from pvfmeta.testing._common import BATCH_SHAPE, NO_ROWS, STUDY_COUNTS, close, r
 _LEVELS = np.array([0.025, 0.3, 0.6, 0.975])
 
 
+def _needs_counts(entry: Entry) -> bool:
+    return _common.needs_counts(lambda studies: entry.part.fit_studies(studies, np.array(0.1)))
+
+
+def _studies(entry: Entry, effect: Array, variance: Array) -> Studies:
+    return (_common.with_counts if _needs_counts(entry) else Studies)(effect, variance)
+
+
 def _fit(entry: Entry, effect: Array, variance: Array) -> Any:
-    return entry.part.fit(effect, variance, np.asarray(effect.var(axis=-1) / 2))
+    tau2 = np.asarray(effect.var(axis=-1) / 2)
+    return entry.part.fit_studies(_studies(entry, effect, variance), tau2)
 
 
 def _ask(entry: Entry, method: str, values: Array, effect: Array, variance: Array) -> Array:
@@ -61,8 +71,9 @@ def monotonicity(entry: Entry) -> None:
 
 
 def inputs_unchanged(entry: Entry) -> None:
-    data = *sample(7, 5), sample(7)[1]
-    _common.require_unchanged(lambda: entry.part.fit(*data), *data)
+    studies, tau2 = _studies(entry, *sample(7, 5)), sample(7)[1]
+    arrays = studies.effect, studies.variance, tau2, *studies.data.values()
+    _common.require_unchanged(lambda: entry.part.fit_studies(studies, tau2), *arrays)
 
 
 def pickling(entry: Entry) -> None:
@@ -82,6 +93,8 @@ def tails(entry: Entry) -> None:
 
 
 def equivariance(entry: Entry) -> None:
+    if _needs_counts(entry):
+        return  # counts have no units to change
     effect, variance = sample(7, 5)
     _common.require_equivariant(
         lambda shift, factor: (

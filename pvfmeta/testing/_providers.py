@@ -1,31 +1,30 @@
-"""The checks of a provider. Its null distribution is its own claim, so that is not checked."""
+"""The checks of a provider."""
 
 import numpy as np
 
-from pvfmeta._errors import InputError
+from pvfmeta._errors import InputError, PvfmetaError
 from pvfmeta.contracts.heterogeneity import Heterogeneity
 from pvfmeta.contracts.pvalues import PValues
 from pvfmeta.contracts.studies import Studies
 from pvfmeta.effects import formulas
+from pvfmeta.effects.counts import COUNT_MEASURES, COUNT_ROLES
 from pvfmeta.effects.intake import Intake
 from pvfmeta.engine import guards
 from pvfmeta.numerics import Array
 from pvfmeta.registry.parts import Entry
-from pvfmeta.testing import _common
+from pvfmeta.testing import _common, _null
 from pvfmeta.testing._common import BATCH_SHAPE, NO_ROWS, close, require, sample
 
-_TAU2 = (0.0, 0.2)
+_TAU2, _TRUE_MEAN = (0.0, 0.2), 0.1
 _COUNTS = ([12, 3, 44, 7, 20], [80, 25, 310, 52, 60]), ([21, 5, 59, 6, 11], [78, 24, 305, 50, 61])
 _MEANS = ([5.1, 6, 4.4, 5, 4], [1.2, 2, 0.9, 1, 1], [40] * 5), ([4.6] * 5, [1.1] * 5, [38] * 5)
 
 
 def _studies(entry: Entry) -> Studies:
     """The first kind of data that the provider accepts."""
-    counts = dict(zip(formulas.COUNT_ROLES, (*_COUNTS[0], *_COUNTS[1]), strict=True))
+    counts = dict(zip(COUNT_ROLES, (*_COUNTS[0], *_COUNTS[1]), strict=True))
     means = dict(zip(formulas.MEAN_ROLES, (*_MEANS[0], *_MEANS[1]), strict=True))
-    candidates = [
-        formulas.from_counts(Intake(counts), code).studies for code in formulas.COUNT_MEASURES
-    ]
+    candidates = [formulas.from_counts(Intake(counts), code).studies for code in COUNT_MEASURES]
     candidates += [
         formulas.from_means(Intake(means), code).studies for code in formulas.MEAN_MEASURES
     ]
@@ -119,6 +118,43 @@ def fast_path(entry: Entry) -> None:
             )
 
 
+def uniformity(entry: Entry) -> None:
+    for studies, is_discrete in _null.studies_around(_TRUE_MEAN):
+        try:
+            p = _pvalues(entry, np.array([_TRUE_MEAN]), 0.0, studies)
+        except InputError:
+            continue
+        levels = np.array([0.01, 0.025, 0.1, 0.3, 0.5])
+        # Four Monte Carlo standard errors, and a little for a good approximation.
+        allowed = 4 * np.sqrt(levels * (1 - levels) / studies.k) + 0.003 + 0.03 * levels
+        for tail, values in ("below", p.p[0]), ("above 1 minus", p.q[0]):
+            rates = (values[:, None] <= levels).mean(axis=0)
+            excess = (rates - levels if is_discrete else abs(rates - levels)) / allowed
+            require(
+                excess < 1,
+                f"At the true mean its p-values are {tail} {levels[excess.argmax()]:g} in a share of "
+                f"{rates[excess.argmax()]:.4f} of the studies. They must be uniform, or for counts "
+                "conservative. Check the null distribution and its scale.",
+            )
+        return
+
+
+def data_set_batches(entry: Entry) -> None:
+    effect, variance = sample(7, 5)
+    try:
+        together = _pvalues(
+            entry, np.zeros((1, 7)), np.full(7, 0.2), _common.with_counts(effect, variance)
+        ).p[0]
+    except (PvfmetaError, ValueError, TypeError, IndexError):
+        return  # it serves single fits only, and fit_many will say so
+    for row in range(7):
+        alone = _pvalues(entry, np.zeros(1), 0.2, _common.with_counts(effect[row], variance[row]))
+        require(
+            close(together[row], alone.p[0], 1e-6),
+            "A data set gives other p-values in a batch than alone. Reduce with axis=-1 only.",
+        )
+
+
 CHECKS = (
     shapes,
     batches,
@@ -129,4 +165,6 @@ CHECKS = (
     tails,
     equivariance,
     fast_path,
+    uniformity,
+    data_set_batches,
 )

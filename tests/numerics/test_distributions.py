@@ -9,8 +9,8 @@ import pytest
 from scipy import integrate, special, stats
 
 import pvfmeta as pm
+from pvfmeta.builtin.providers import ExactMidP
 from pvfmeta.numerics import erlang, irwin_hall, normal_table
-from pvfmeta.numerics.hypergeometric import MidP
 
 pytestmark = pytest.mark.usefixtures("quiet_numpy")
 
@@ -62,13 +62,21 @@ def scipy_mid_p(cells, log_odds):
     return law.sf(a) + law.pmf(a) / 2
 
 
+def our_mid_p(cells, mu, tau=0.0):
+    a, b, c, d = (np.array([cell], float) for cell in cells)
+    data = {"events1": a, "total1": a + b, "events2": c, "total2": c + d}
+    studies = pm.Studies(np.zeros(1), np.ones(1), ("A",), "OR", data)
+    p = ExactMidP().bind(studies, pm.Heterogeneity(tau**2))(mu)
+    return p.log_p[..., 0], p.log_q[..., 0]
+
+
 TABLES = [(12, 68, 21, 57), (0, 25, 3, 21), (4, 0, 2, 9), (1, 1, 1, 1), (300, 700, 350, 640)]
 
 
 @pytest.mark.parametrize("cells", TABLES)
 def test_mid_p(cells):
     mu = np.linspace(-1.5, 1.5, 7)
-    log_p, log_q = MidP(*cells).log_tails(mu, np.zeros(1))
+    log_p, log_q = our_mid_p(cells, mu)
     np.testing.assert_allclose(np.exp(log_p), [scipy_mid_p(cells, x) for x in mu], atol=1e-9)
     np.testing.assert_allclose(np.exp(log_p) + np.exp(log_q), 1)
 
@@ -79,7 +87,7 @@ def test_mid_p_averaged_over_a_random_effect(cells, tau):
     noise = np.linspace(-6, 6, 241)
     given = [scipy_mid_p(cells, 0.2 + tau * z) for z in noise]
     expected = integrate.trapezoid(given * stats.norm.pdf(noise), noise)
-    log_p, _ = MidP(*cells).log_tails(np.array([0.2]), np.array([tau]))
+    log_p, _ = our_mid_p(cells, np.array([0.2]), tau)
     assert np.exp(log_p[0]) == pytest.approx(expected, rel=1e-4)
 
 

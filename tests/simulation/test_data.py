@@ -3,15 +3,19 @@ import pytest
 from scipy import stats
 
 from pvfmeta.simulation import Design
-from pvfmeta.simulation._plan import scenarios_of
+from pvfmeta.simulation._design import grid_of
 
 DRAWS = 200_000
+
+
+def scenarios_of(design):
+    return grid_of(design).scenarios()
 
 
 @pytest.mark.parametrize(("name", "shape"), [("normal", 0), ("left_skew", -8), ("right_skew", 8)])
 def test_moments(name, shape):
     (scenario,) = scenarios_of(Design(k=3, n_large=1, i2=0.9, distribution=name))
-    effect, variance = scenario.generate(1, 0, DRAWS)
+    effect, variance = scenario.draw(1, 0, DRAWS).batch.columns.values()
     n = np.array([500, 50, 50])
     tau2 = 9 * np.mean(2 / n)
     law, total = stats.skewnorm(shape), tau2 + 2 / n
@@ -22,7 +26,7 @@ def test_moments(name, shape):
     assert variance.mean(axis=0) == pytest.approx(2 / n, rel=0.002)
     assert variance.var(axis=0) == pytest.approx((2 / n) ** 2 / (n - 1), rel=0.015)
     median = 0.2 + tau2**0.5 * (law.median() - law.mean()) / law.std()
-    assert scenario.effect_median == pytest.approx(median)
+    assert scenario.ask("median") == pytest.approx(median)
 
 
 def test_a_function_of_the_user_gets_its_median():
@@ -30,13 +34,13 @@ def test_a_function_of_the_user_gets_its_median():
         return rng.exponential(size=size) - 1
 
     (scenario,) = scenarios_of(Design(k=3, n_large=0, i2=0.5, distribution=exponential))
-    assert scenario.effect_median == pytest.approx(0.2 + 0.2 * (np.log(2) - 1), abs=5e-4)
+    assert scenario.ask("median") == pytest.approx(0.2 + 0.2 * (np.log(2) - 1), abs=5e-4)
 
 
 def test_each_seed_scenario_and_chunk_has_its_own_stream():
     scenarios = scenarios_of(Design(k=3, n_large=0, i2=[0, 0.3]))
     firsts = {
-        scenario.generate(seed, chunk, 5)[1][0, 0]
+        scenario.draw(seed, chunk, 5).batch.columns["variance"][0, 0]
         for scenario in scenarios
         for seed in (1, 2)
         for chunk in (0, 1)

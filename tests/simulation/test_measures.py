@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pvfmeta.simulation._measures import measures, tally
+from pvfmeta.simulation._measures import Truth, measures, tally
 
 NAN = np.nan
 RESULTS = {
@@ -23,6 +23,7 @@ EXPECTED = {
     "coverage": 3 / 4,
     "coverage_mcse": (3 / 4 * 1 / 4 / 4) ** 0.5,
     "coverage_median": 2 / 4,
+    "power": 1 / 4,
     "bias": 0.5,
     "bias_mcse": (5 / 4 / 4) ** 0.5,
     "bias_median": 0,
@@ -48,7 +49,9 @@ EXPECTED = {
 
 def tally_of(rows, **changes):
     columns = {name: np.array(values)[rows] for name, values in (RESULTS | changes).items()}
-    return tally(columns, REFERENCE_WIDTH[rows], 0.0, 0.5)
+    return tally(
+        columns, REFERENCE_WIDTH[rows], Truth(np.zeros(5)[rows], np.full(5, 0.5)[rows], None)
+    )
 
 
 @pytest.mark.parametrize("name", EXPECTED)
@@ -70,7 +73,9 @@ def test_standard_errors_match_the_spread_of_repeated_studies():
         beta, width = np.tanh(gamma + noise), 3 + np.exp(size / 2)
         columns = [estimate, estimate - width / 2, estimate + width / 2, width, width, beta, beta]
         results = dict(zip(RESULTS, [*columns, gamma], strict=True))
-        rows.append(measures(tally(results, 3 + abs(size), 0.0, 0.0), 500, 0.0))
+        rows.append(
+            measures(tally(results, 3 + abs(size), Truth(0 * size, 0 * size, None)), 500, 0.0)
+        )
     for name in "empse", "relative_width", "skew_correlation", "skew_kappa":
         claimed = np.mean([row[f"{name}_mcse"] for row in rows])
         assert claimed == pytest.approx(np.std([row[name] for row in rows]), rel=0.12)

@@ -3,10 +3,22 @@
 import pvfmeta as pm
 from pvfmeta_extras._best_of import BestOf
 from pvfmeta_extras._combiners import Cauchy, EdgingtonWeighted
+from pvfmeta_extras._half_normal import HalfNormal
 from pvfmeta_extras._henmi_copas import HenmiCopas
+from pvfmeta_extras._selected import Selected
 from pvfmeta_extras._sidik_jonkman import SidikJonkman
+from pvfmeta_extras._skew_normal import SkewNormal
 
-__all__ = ["BestOf", "Cauchy", "EdgingtonWeighted", "HenmiCopas", "SidikJonkman"]
+__all__ = [
+    "BestOf",
+    "Cauchy",
+    "EdgingtonWeighted",
+    "HalfNormal",
+    "HenmiCopas",
+    "Selected",
+    "SidikJonkman",
+    "SkewNormal",
+]
 
 
 @pm.hookimpl
@@ -17,17 +29,23 @@ def pvfmeta_combiners() -> list[pm.Combiner]:
 
 @pm.hookimpl
 def pvfmeta_adjusters() -> list[pm.Adjuster]:
-    """Offer the adjuster."""
-    return [SidikJonkman()]
+    """Offer the adjusters."""
+    return [SidikJonkman(), HalfNormal()]
 
 
 @pm.hookimpl
 def pvfmeta_providers() -> list[pm.Provider]:
-    """Offer the provider."""
-    return [BestOf()]
+    """Offer the providers."""
+    return [BestOf(), SkewNormal()]
 
 
 @pm.hookimpl
 def pvfmeta_comparators() -> list[pm.Comparator]:
     """Offer the comparator."""
     return [HenmiCopas()]
+
+
+@pm.hookimpl
+def pvfmeta_generators() -> list[pm.Generator]:
+    """Offer the generator."""
+    return [Selected()]

@@ -10,15 +10,17 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from pvfmeta.effects.measures import MEASURES
-from pvfmeta.engine.fit import Analysis, Fit
+from pvfmeta.engine.single import Analysis, Fit
 from pvfmeta.numerics import Array
+from pvfmeta.present.document import Document
+from pvfmeta.present.forest import MOST_STUDIES
 from pvfmeta.present.numbers import percent
 from pvfmeta.present.plots import style
-from pvfmeta.present.plots.axis import View, choose_view, effect_axis
+from pvfmeta.present.plots.axis import effect_axis
 from pvfmeta.present.plots.style import FONT_SIZE, Lettering
 from pvfmeta.present.records import study_intervals
+from pvfmeta.present.view import View, choose_view
 
-MOST_STUDIES = 300
 _BAR_SPACING = 0.028
 _OVERLAY_DASHES = ("--", ":", "-.")
 _DENSITY = "pvfmeta-density"
@@ -29,12 +31,13 @@ def pooled_intervals(analysis: Analysis, alpha: float) -> Array:
     return np.array([fit.interval(alpha) for fit in analysis.fits])
 
 
-def drapery(analysis: Analysis, alpha: float, ax: Axes | None) -> Figure:
+def drapery(document: Document, ax: Axes | None = None) -> Figure:
     """Draw the drapery plot with its legend."""
+    analysis, alpha = document.analysis, document.alpha
     ax = ax or style.new_figure(7.5, 5, layout="constrained").subplots()
     measure = MEASURES[analysis.studies.measure]
     studies = study_intervals(analysis.studies, alpha)
-    view = choose_view(measure, pooled_intervals(analysis, alpha), studies)
+    view = document.look.view or choose_view(measure, pooled_intervals(analysis, alpha), studies)
     handles, labels = draw_drapery(analysis, alpha, ax, view)
     _legend_on_top(ax, handles, labels, 1.0)
     return style.figure_of(ax)
@@ -56,7 +59,7 @@ def draw_drapery(
     intervals = pooled_intervals(analysis, alpha)
     for number, (fit, interval) in enumerate(zip(analysis.fits, intervals, strict=True)):
         look, mu = style.method_style(fit.method.name), _grid_for(fit, view)
-        curve = fit.distribution.confidence_curve(mu[:, None])[:, 0]
+        curve = fit.distribution.rough().confidence_curve(mu[:, None])[:, 0]
         # The first method is the one most looked at, so it lies on top.
         on_top = 3 - number / 100
         handles += ax.plot(
@@ -84,8 +87,9 @@ def draw_drapery(
     return handles, [*(fit.label for fit in analysis.fits), shown, f"{percent(alpha)} level"]
 
 
-def density(analysis: Analysis, alpha: float, ax: Axes | None) -> Figure:
+def density(document: Document, ax: Axes | None = None) -> Figure:
     """Draw each fit's density, with its interval shaded if there are few fits."""
+    analysis, alpha = document.analysis, document.alpha
     ax = ax or style.new_figure(7.5, 4.2, layout="constrained").subplots()
     measure = MEASURES[analysis.studies.measure]
     intervals = pooled_intervals(analysis, alpha)
@@ -96,6 +100,7 @@ def density(analysis: Analysis, alpha: float, ax: Axes | None) -> Figure:
     if _densities(ax):
         low, high = measure.to_analysis(np.array(ax.get_xlim()))
         view = min(low, view[0]), max(high, view[1])
+    view = document.look.view or view
     effect_axis(ax, measure, view)
     for fit, (_, low, high) in zip(analysis.fits, intervals, strict=True):
         look, mu = style.method_style(fit.method.name), _grid_for(fit, view, (low, high))
@@ -105,7 +110,7 @@ def density(analysis: Analysis, alpha: float, ax: Axes | None) -> Figure:
         label = fit.label
         if fit.is_combiner and len(analysis.fits) == 1:
             label += f" ({fit.settings.provider.label}, {fit.settings.adjuster.label})"
-        x, y = measure.to_natural(mu), fit.distribution.pdf(mu[:, None])[:, 0]
+        x, y = measure.to_natural(mu), fit.distribution.rough().pdf(mu[:, None])[:, 0]
         ax.plot(x, y, linewidth=1.6, label=label, gid=_DENSITY, **look)
         if len(analysis.fits) <= 2:
             inside = (mu >= low) & (mu <= high)

@@ -19,7 +19,7 @@ from pvfmeta._files import PathLike
 from pvfmeta.present.escaping import one_line
 
 FONT_SIZE = 9.0
-GREY, DARK_GREY = "#b4b4b4", "#555555"
+GREY, DARK_GREY, SQUARE = "#b4b4b4", "#555555", "#8c8c8c"
 FORMATS = ("png", "svg", "pdf")
 # From the palettes of Okabe and Ito, and of Paul Tol, for colour-blind readers.
 _STYLES = {
@@ -34,6 +34,9 @@ _STYLES = {
     "random": ("#d55e00", "--"),
     "dersimonian_laird": ("#117733", "--"),
     "hartung_knapp": ("#882255", "--"),
+    "hartung_knapp_modified": ("#aa4499", "--"),
+    "mantel_haenszel": ("#44aa99", "--"),
+    "peto": ("#663333", "--"),
 }
 _SPARE_COLOURS = ("#aa4499", "#44aa99", "#cc6677", "#997700", "#6699cc", "#663333", "#ee7733")
 _SPARE_DASHES = ("-.", (0, (1, 1)), (0, (6, 1, 1, 1, 1, 1)))

@@ -19,6 +19,11 @@ _OTHER_PAGES = [
     "koi8_r",
 ]
 _COMMON_SIGNS = set("–—±’‘“”°·…§€µ²³×†‡\xa0")
+_COMMON_HANGUL = set(
+    "김이박최정강조윤장임한오서신권황안송류전홍고문양손배백허유남심노하곽성차주우구민진지엄채원천방"
+    "공현함변염여추도소석선설마길연위표명기반라왕금옥육인맹제모탁국어은편용영수준희호경재미승동상훈"
+    "철혜태종환규병광순숙형등외시험학교대의료과치군자가나다사아에는을를로및결평균부산울논실효법비"
+)
 _VOWEL = "[aeiouyáéíóúýěäöüı]"
 _CONSONANT = "[bcdfghjklmnpqrstvwxzčřšžłçşğ]"
 _USUAL, _RARE, _ODD = 1, 3, 6
@@ -72,12 +77,19 @@ def guess_code_page(content: bytes) -> str:
 
         best = from_bytes(sample, cp_isolation=_OTHER_PAGES).best()
         if best is not None:
-            return best.encoding
+            return _korean_or_chinese(sample) if best.encoding == "euc_kr" else best.encoding
     accented = {word for word in re.split(rb"[\t\n ,;|\"]", sample) if not word.isascii()}
     return min(
         _LATIN_PAGES,
         key=lambda page: sum(_cost(word[:60].decode(page, "replace")) for word in accented),
     )
+
+
+def _korean_or_chinese(sample: bytes) -> str:
+    """Chinese text is often valid Korean too, but then of syllables that are hardly ever used."""
+    syllables = re.findall("[가-힣]", sample.decode("euc_kr", "replace"))
+    is_rare = sum(syllable in _COMMON_HANGUL for syllable in syllables) < 0.4 * len(syllables)
+    return "gb18030" if is_rare and "\ufffd" not in sample.decode("gb2312", "replace") else "euc_kr"
 
 
 def _cost(word: str) -> int:

@@ -65,9 +65,9 @@ def _differ(theirs: Array, source: Source, dataset: Dataset, code: str | None) -
     studies, measure = dataset.studies, MEASURES[code]
     effect, variance, checked = studies.effect, studies.variance, ~np.isnan(theirs)
     if dataset.basis == "counts":
-        tables = [studies.data[role] for role in counts.COUNT_ROLES]
-        effect, variance = counts.table_effects(*tables, str(code))
-        checked &= ~counts.has_empty_cell(*tables) | (code == "RD")
+        e1, n1, e2, n2 = (studies.data[role] for role in counts.COUNT_ROLES)
+        effect, variance = counts.table_effects(e1, n1, e2, n2, str(code))
+        checked &= ~counts.has_empty_cell(e1, n1, e2, n2) | (code == "RD")
     elif dataset.basis == "means":
         effect, variance = formulas.mean_effects(studies.data, str(code))
     margin, rounding = _SHARE_OF_SE * np.sqrt(variance), formulas.half_last_digit(theirs[None])[0]

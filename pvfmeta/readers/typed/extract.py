@@ -115,6 +115,14 @@ def _read_sources(table: Table, layout: Layout, labels: list[str], studies: Arra
             if (read.rows & lacking).any():
                 reads.append(read._replace(rows=read.rows & lacking))
                 lacking &= ~read.rows
+    # A row that was meant for another source in use, but is mistyped there, is an error.
+    for read in reads[1:]:
+        own = [
+            v
+            for role, v in reads[0].values.items()
+            if reads[0].headers.get(role) not in read.headers.values()
+        ]
+        _read(table, layout, read.source, labels, lacking & np.isnan(own).all(axis=0))
     reads[0] = reads[0]._replace(rows=studies & (reads[0].rows | lacking))
     return [read for read in reads if read.rows.any()]
 
@@ -127,7 +135,7 @@ def _read(table: Table, layout: Layout, source: Source, labels: list[str], neede
             values[f"total{arm}"] = values[f"events{arm}"] + values.pop(f"nonevents{arm}")
         if f"se{arm}" in values:
             values[f"sd{arm}"] = values.pop(f"se{arm}") * np.sqrt(values[f"total{arm}"])
-    filled = ~np.isnan(list(values.values())).any(axis=0)
+    filled = np.asarray(~np.isnan(list(values.values())).any(axis=0))
     if source.kind == "intervals" and layout.level is not None:
         levels, header = read_columns(table, {"level": layout.level}, labels, needed=filled)
         shares = np.where(levels["level"] > 1, levels["level"] / 100, levels["level"])

@@ -75,6 +75,8 @@ class Layout:
 def recognise(table: Table, named: Mapping[str, Any], measure: str | None) -> Layout:
     """Choose the complete sets of columns, best first. ``named`` are the user's own choices."""
     found = Candidates(table, named)
+    if table.seems_headless and any(str(header).startswith("#") for header in named.values()):
+        raise _incomplete(found, one_group=False)
     stated = annotations.measure_column(found)
     kind, roles = _best_kind(found, measure or stated.only_measure)
     notes: list[str] = []
@@ -123,7 +125,7 @@ def _best_kind(found: Candidates, measure: str | None) -> tuple[str, list[str]]:
         and set(found.named) - _ASIDE <= {role.rstrip("+") for role in roles}
     }
     one_group = (
-        measure != "PLO" and "events" not in found.named and complete.pop("proportions", None)
+        measure != "PLO" and "events" not in found.named and complete.pop("proportions", False)
     )
     if not complete:
         raise _incomplete(found, bool(one_group))

@@ -1,6 +1,7 @@
 """Rows of a typed table that sum up the studies instead of being one."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -55,7 +56,7 @@ def leave_out_sums(data: Intake, whole: Mapping[str, Array]) -> None:
 
 def leave_out_results(dataset: Dataset, estimated: Array, places: Sequence[str]) -> Dataset:
     """Leave out pooled results among the ``estimated`` rows, by their names and their numbers."""
-    labels = dataset.studies.labels
+    labels = [unicodedata.normalize("NFKC", label) for label in dataset.studies.labels]
     named = estimated & [_is_named_as_pooled(label) for label in labels]
     blank = estimated & [bool(_UNLABELLED.fullmatch(label)) for label in labels]
     suspect = named | (blank & (blank.sum() < len(labels) / 2))
@@ -106,7 +107,8 @@ def _lies_among(dataset: Dataset, row: int, others: Array) -> bool:
     """Whether a row's effect is within the range of the studies', or is their plain sum."""
     effect = dataset.studies.effect
     natural = MEASURES[dataset.studies.measure].to_natural(effect)
-    sums = [np.isclose(v[row], v[others].sum(), rtol=1e-3, atol=0) for v in (effect, natural)]
+    totals = [(v[row], rest.sum()) for v in (effect, natural) for rest in (v[others], v[:row])]
+    sums = [np.isclose(own, total, rtol=1e-3, atol=0) for own, total in totals]
     return bool(effect[others].min() <= effect[row] <= effect[others].max() or any(sums))
 
 

@@ -1,0 +1,102 @@
+"""Running an adjuster. Each form that it can return has its own way to make a combiner's curve."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from pvfmeta.contracts.heterogeneity import Distributed, Heterogeneity, Kind, Varying, plug_in
+from pvfmeta.contracts.studies import Studies
+from pvfmeta.effects.statistics import weighted_residuals
+from pvfmeta.engine import guards
+from pvfmeta.engine.combined import CombinedCurve
+from pvfmeta.engine.components import Components, Listed, Quadrature
+from pvfmeta.engine.mixture import MixtureCurve
+from pvfmeta.engine.varying import VaryingCurve
+from pvfmeta.inference.curve import Accuracy, Curve, Landmarks
+from pvfmeta.inference.distribution import ConfidenceDistribution
+from pvfmeta.inference.envelope import Envelope
+from pvfmeta.numerics import Array
+from pvfmeta.registry.parts import Entry
+
+
+@dataclass(eq=False)
+class Adjustment:
+    """What an adjuster found. This class serves a plug-in value; the other forms extend it."""
+
+    form: ClassVar[Literal["plug-in", "mixture", "varying"]] = "plug-in"
+
+    adjuster: Entry
+    studies: Studies
+    typical: Heterogeneity  # plug-in values that place and scale the curve
+    components: Components | None  # what a prediction averages over, if this adjuster can say
+
+    @property
+    def kind(self) -> Kind:
+        return self.typical.kind
+
+    @property
+    def is_plug_in_tau2(self) -> bool:
+        return self.form == "plug-in" and self.kind == "additive"
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def landmarks(self) -> Landmarks:
+        effect, variance = self.studies.effect, self.typical.adjust(self.studies.variance)
+        centre, weights, _ = weighted_residuals(effect, variance)
+        margin = 5 * np.sqrt(variance)
+        ends = (effect - margin).min(axis=-1), (effect + margin).max(axis=-1)
+        return Landmarks(*map(np.atleast_1d, (centre, weights.sum(axis=-1) ** -0.5, *ends)))
+
+    def curve(self, base: CombinedCurve, accuracy: Accuracy) -> Curve:
+        """The combiner's curve, from its curve under the typical values."""
+        return base
+
+    def reported(self, distribution: ConfidenceDistribution) -> Heterogeneity:
+        return self.typical
+
+
+class _Mixture(Adjustment):
+    form = "mixture"
+
+    def curve(self, base: CombinedCurve, accuracy: Accuracy) -> Curve:
+        assert self.components is not None
+        base = base if accuracy.thorough else base.for_area()
+        return MixtureCurve(base, self.components, accuracy, base.rows)
+
+
+@dataclass(eq=False)
+class _Varying(Adjustment):
+    form = "varying"
+
+    found: Varying
+
+    def curve(self, base: CombinedCurve, accuracy: Accuracy) -> Curve:
+        return Envelope.of(VaryingCurve(base, self.adjuster, self.found), self.landmarks, accuracy)
+
+    @np.errstate(all="ignore")
+    def reported(self, distribution: ConfidenceDistribution) -> Heterogeneity:
+        estimate, shape = distribution.anchors[1], self.studies.effect.shape[:-1]
+        finite = np.isfinite(estimate)
+        mu = np.where(finite, estimate, self.landmarks.centre).reshape(shape)
+        found = guards.heterogeneity_at(self.adjuster, self.found, mu, distribution.curve.rows)
+        return plug_in(found.kind, np.where(finite.reshape(shape), found.tau2, np.nan), found.phi)
+
+
+@np.errstate(all="ignore")
+def adjust(adjuster: Entry, studies: Studies, rows: Array) -> Adjustment:
+    """Run an adjuster on the data sets ``rows``."""
+    found = guards.estimate_heterogeneity(adjuster, studies, rows)
+    if isinstance(found, Varying):
+        mean = np.asarray(weighted_residuals(studies.effect, studies.variance)[0])
+        return _Varying(
+            adjuster, studies, guards.heterogeneity_at(adjuster, found, mean, rows), None, found
+        )
+    if isinstance(found, Distributed):
+        components: Components = Quadrature(adjuster, studies, found.distribution, rows)
+    elif found.weights is not None:
+        components = Listed(found, studies)
+    else:
+        return Adjustment(adjuster, studies, found, Listed(found, studies))
+    return _Mixture(adjuster, studies, components.median(), components)

@@ -1,0 +1,71 @@
+"""Fitting one method to each subgroup, and testing whether their means differ."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pvfmeta._errors import FitError
+from pvfmeta.effects.dataset import Dataset
+from pvfmeta.engine.single import Analysis, Fit
+from pvfmeta.inference.common_mean import least_squared_probits
+
+
+class Group(NamedTuple):
+    """A subgroup. Where the method has no answer, ``problem`` says why."""
+
+    name: str
+    dataset: Dataset
+    analysis: Analysis | None
+    problem: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Subgroups:
+    """The groups of one fit, in the order of their first studies."""
+
+    title: str
+    whole: Fit
+    groups: tuple[Group, ...]
+    ungrouped: Dataset | None  # the studies that have no group
+    dataset: Dataset  # all the studies that count in subgroups, which the total's may not be
+    names: Sequence[str | None]  # the group of each of those
+
+    @classmethod
+    def run(
+        cls, whole: Fit, dataset: Dataset, names: Sequence[str | None], title: str
+    ) -> "Subgroups":
+        members: dict[str | None, list[int]] = {}
+        for position, name in enumerate(names):
+            members.setdefault(name, []).append(position)
+        parts = {name: dataset.take(np.array(positions)) for name, positions in members.items()}
+        groups = []
+        for name, part in parts.items():
+            if name is not None:
+                try:
+                    groups.append(
+                        Group(name, part, Analysis.run(part, whole.settings, [whole.method]))
+                    )
+                except FitError as error:
+                    groups.append(Group(name, part, None, str(error)))
+        return cls(title, whole, tuple(groups), parts.get(None), dataset, names)
+
+    @property
+    def fits(self) -> dict[str, Fit]:
+        return {group.name: group.analysis.fits[0] for group in self.groups if group.analysis}
+
+    @property
+    def has_own_rows(self) -> bool:
+        return self.dataset.studies is not self.whole.studies
+
+    @cached_property
+    def test(self) -> tuple[float, int, float]:
+        """The statistic, its degrees of freedom and the p-value; NaN with fewer than two groups."""
+        distributions = [fit.distribution for fit in self.fits.values()]
+        if len(distributions) < 2:
+            return np.nan, 0, np.nan
+        statistic, df = least_squared_probits(distributions), len(distributions) - 1
+        return statistic, df, float(special.chdtrc(df, statistic))

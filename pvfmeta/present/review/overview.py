@@ -1,0 +1,110 @@
+"""The analyses of a review, each with its fits or the reason that it has none."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+from pvfmeta._errors import PvfmetaError
+from pvfmeta.effects.dataset import Dataset
+from pvfmeta.effects.measures import MEASURES
+from pvfmeta.engine.settings import Settings
+from pvfmeta.engine.single import Analysis, Fit
+from pvfmeta.present.document import Document
+from pvfmeta.present.numbers import counted, listed
+from pvfmeta.registry.parts import Entry
+
+T = TypeVar("T")
+Compose = Callable[[Analysis, float], Document]
+
+
+@dataclass(frozen=True)
+class Item:
+    """One analysis. It has no data set if it could not be read."""
+
+    key: str
+    name: str
+    dataset: Dataset | None = None
+    analysis: Analysis | None = None
+    problem: str = ""
+
+
+def progress(items: Iterable[T], task: str, shown: bool) -> Iterable[T]:
+    """Count the analyses in a bar on standard error."""
+    if not shown:
+        return items
+    from tqdm import tqdm
+
+    return tqdm(items, desc=task, unit=" analyses", mininterval=0.5, file=sys.stderr)
+
+
+@dataclass(frozen=True)
+class Overview:
+    """What every output of a review is made from."""
+
+    items: Sequence[Item]
+    methods: Sequence[Entry]
+    settings: Settings
+    source: str | None
+    shows_progress: bool
+
+    def each(
+        self, function: Callable[[Item, Analysis], T], task: str = ""
+    ) -> Iterator[tuple[Item, T | None]]:
+        """Results are computed on first use, so an analysis may still fail here, and alone."""
+        for item in progress(self.items, task, self.shows_progress and bool(task)):
+            try:
+                value = function(item, item.analysis) if item.analysis else None
+            except PvfmetaError as error:
+                yield replace(item, analysis=None, problem=str(error)), None
+            else:
+                yield item, value
+
+    def described(self) -> str:
+        """The settings in a sentence."""
+        settings = self.settings
+        combined = any(method.kind == "combiner" for method in self.methods)
+        pvalues = (
+            f" Study p-values: {settings.provider.label}, alternative '{settings.alternative}'."
+        )
+        methods = listed([method.label for method in self.methods])
+        return f"Methods: {methods}. Heterogeneity: {settings.adjuster.label}.{pvalues * combined}"
+
+    def caution(self) -> str:
+        """What holds for many of the analyses, and so is said once."""
+        few = sum(
+            1 < item.analysis.studies.k <= 20 and item.analysis.lead.adjustment.is_plug_in_tau2
+            for item in self.items
+            if item.analysis
+        )
+        return bool(few) * (
+            f"In {counted(few, 'analysis', 'analyses')} of 2 to 20 studies tau2 is treated as known, which "
+            "can make an interval too narrow. Heterogeneity 'profile' allows for its uncertainty."
+        )
+
+
+def side(low: float, high: float) -> int:
+    """-1 or 1 if an interval lies wholly below or above no effect, and otherwise 0."""
+    return int(low > 0) - int(high < 0)
+
+
+def dissenters(analysis: Analysis, alpha: float) -> list[Fit]:
+    """The methods whose conclusion differs from the first one's."""
+    if not MEASURES[analysis.studies.measure].has_null:
+        return []
+    sides = [side(*fit.interval(alpha)[1:]) for fit in analysis.fits]
+    return [fit for fit, own in zip(analysis.fits, sides, strict=True) if own != sides[0]]
+
+
+def counts_sentence(outcomes: Sequence[tuple[Item, Any]], alpha: float) -> str:
+    """How many analyses there are, how many have no answer, and in how many the methods differ."""
+    answered = [item.analysis for item, _ in outcomes if item.analysis]
+    differing = sum(bool(dissenters(analysis, alpha)) for analysis in answered)
+    sentence = (
+        f"Of {counted(len(outcomes), 'analysis', 'analyses')}, {len(answered):,} could be answered."
+    )
+    if any(len(analysis.fits) > 1 for analysis in answered):
+        sentence += (
+            f" In {differing:,} the methods differ on whether the interval excludes no effect."
+        )
+    return sentence

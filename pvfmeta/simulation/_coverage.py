@@ -1,0 +1,77 @@
+"""How often each method of an analysis would cover the truth, in studies like the user's."""
+
+import numpy as np
+
+from pvfmeta import registry
+from pvfmeta.engine.settings import RECOMMENDED
+from pvfmeta.engine.single import Analysis
+from pvfmeta.model import model_of
+from pvfmeta.present.coverage import Coverage, CoverageRow
+from pvfmeta.simulation._cells import Cell
+from pvfmeta.simulation._design import Design, grid_of
+from pvfmeta.simulation._like import Like
+from pvfmeta.simulation._measures import Truth, count_outcomes, shares
+from pvfmeta.simulation._plan import LIMITS, Plan, Trial
+from pvfmeta.simulation._run import progress_bar
+
+REPETITIONS = 2000
+
+
+def simulate_coverage(analysis: Analysis, alpha: float, *, progress: bool = True) -> Coverage:
+    """Simulate the data sets of `Design.like`, and fit only what coverage needs."""
+    like = Like(model_of(analysis.dataset))
+    design, cells = Design(generator=like, n_sim=REPETITIONS), _cells(analysis, like.has_counts)
+    plan = Plan(cells, [], analysis.settings.alternative, alpha, design.seed)
+    trials, rows = [Trial.of(scenario, design.seed) for scenario in grid_of(design).scenarios()], []
+    with progress_bar(REPETITIONS * len(trials), 0, progress) as bar:
+        for trial in trials:
+            counted, widths = [], []
+            for chunk in trial.chunks(REPETITIONS):
+                batch, mean, _ = trial.scenario.draw(design.seed, chunk.number, chunk.size)
+                tables = [t.columns for t in plan.fit(batch, cells, (*LIMITS, "ci_width"))]
+                counted.append([count_outcomes(table, Truth(mean, mean, None)) for table in tables])
+                widths.append(
+                    [np.sum(t["ci_width"], where=np.isfinite(t["ci_width"])) for t in tables]
+                )
+                bar.update(chunk.size)
+            for cell, outcomes, width in zip(
+                cells, np.sum(counted, 0), np.sum(widths, 0), strict=True
+            ):
+                found, answered = shares(outcomes), outcomes[0]
+                bounded = round(answered * (1 - found["unbounded"])) if answered else 0
+                rows.append(
+                    CoverageRow(
+                        *cell,
+                        tau2=trial.scenario.levels["tau2"],
+                        coverage=found["coverage"],
+                        coverage_mcse=found["coverage_mcse"],
+                        width=float(width / bounded) if bounded else np.inf if answered else np.nan,
+                        unbounded=found["unbounded"],
+                        answered=float(answered / REPETITIONS),
+                    )
+                )
+    return Coverage(rows, len(analysis.fits), like.mean, like.has_counts, REPETITIONS, design.seed)
+
+
+def _cells(analysis: Analysis, has_counts: bool) -> list[Cell]:
+    """The user's methods, and then the ones that are recommended in their place."""
+    normal, edgington = (
+        registry.resolve("provider", "normal"),
+        registry.resolve("method", RECOMMENDED[0]),
+    )
+    settings = analysis.settings
+    cells = [
+        Cell(fit.method, fit.adjustment.adjuster, settings.provider if fit.is_combiner else normal)
+        for fit in analysis.fits
+    ]
+    cells.append(Cell(edgington, registry.resolve("heterogeneity", RECOMMENDED[1]), normal))
+    if has_counts and analysis.studies.measure == "OR":
+        lead = analysis.lead
+        is_plain = (
+            lead.is_combiner
+            and lead.adjustment.form == "plug-in"
+            and lead.adjustment.kind != "multiplicative"
+        )
+        adjuster = settings.adjuster if is_plain else registry.resolve("heterogeneity", "reml")
+        cells.append(Cell(edgington, adjuster, registry.resolve("provider", "midp")))
+    return list({cell.names: cell for cell in cells}.values())

@@ -1,0 +1,48 @@
+"""The checks of a generator."""
+
+import numpy as np
+
+from pvfmeta.numerics import Array
+from pvfmeta.registry.parts import Entry
+from pvfmeta.simulation._scenarios import Grid
+from pvfmeta.testing import _common
+from pvfmeta.testing._common import require
+
+
+def _drawn(entry: Entry, seed: int) -> Array:
+    batch = Grid.of(entry, {}).scenarios()[-1].draw(seed, 0, 20).batch
+    return np.stack(list(batch.columns.values()))
+
+
+def shapes(entry: Entry) -> None:
+    for scenario in Grid.of(entry, {}).scenarios():
+        scenario.ask("validate")
+        for count in 1, 13:
+            scenario.draw(0, 0, count)
+
+
+def seeding(entry: Entry) -> None:
+    require(
+        np.array_equal(_drawn(entry, 1), _drawn(entry, 1)),
+        "It draws other data from the same seed, so a run could not be repeated or resumed. Take "
+        "all random numbers from the rng that it is given.",
+    )
+    require(
+        not np.array_equal(_drawn(entry, 1), _drawn(entry, 2)),
+        "It draws the same data from every seed. Use the rng that it is given, not one of its own.",
+    )
+
+
+def independence(entry: Entry) -> None:
+    drawn = _drawn(entry, 1)
+    require(
+        (drawn != drawn[:, :1]).any(),
+        "All its data sets are the same. Draw arrays of shape (n, studies).",
+    )
+
+
+def pickling(entry: Entry) -> None:
+    _common.require_same_after_pickling(entry, lambda part: _drawn(part, 1))
+
+
+CHECKS = (shapes, seeding, independence, pickling)
