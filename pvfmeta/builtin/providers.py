@@ -95,7 +95,7 @@ def _tables(studies: Studies) -> tuple[Cells, Array]:
     else:
         have = f"measure {studies.measure}" if "events1" in data else "no counts"
         raise InputError(
-            "Provider 'midp' is for odds ratios, rate ratios and proportions from counts only, and "
+            "Provider 'midp' is for odds ratios from counts, rate ratios and proportions only, and "
             f"these studies have {have}. Give counts for one of those, such as events and totals "
             "with measure 'OR', or use provider 'normal'."
         )

@@ -10,7 +10,8 @@ import pvfmeta as pm
 from pvfmeta.cli import options
 from pvfmeta.cli.options import FLAG, named
 
-_WHOLE, _SEVERAL = {"type": int}, {"multiple": True}
+_WHOLE: dict[str, Any] = {"type": int}
+_SEVERAL: dict[str, Any] = {"multiple": True}
 
 
 @click.command(cls=options.Command)

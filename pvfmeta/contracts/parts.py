@@ -195,7 +195,11 @@ class Provider(Step, ABC):
     ----------
     name, label, citation : str
         As for `Combiner`.
+    has_own_null : bool, default False
+        True if it assumes other studies than the conformance check of uniformity can draw.
     """
+
+    has_own_null: bool = False
 
     @abstractmethod
     def bind(self, studies: Studies, heterogeneity: Heterogeneity) -> Callable[[Array], PValues]:

@@ -220,8 +220,10 @@ class Quadrature(Components):
         nodes, rule = (values[:, None] for values in gauss_legendre(count))
         all_tau2, all_weights = [], []
         for edge, width, weight, _, lump in panels:
-            tau2 = self.unit * np.expm1(edge + width * nodes)
-            shape = rule * self._ask("pdf", tau2) * (self.unit + tau2)
+            # A prior on tau makes tau2's density infinite at 0. In the root of u it is smooth.
+            root = np.sqrt(edge) + (np.sqrt(edge + width) - np.sqrt(edge)) * nodes
+            tau2 = self.unit * np.expm1(np.where(edge > 0, root**2, width * nodes))
+            shape = rule * self._ask("pdf", tau2) * (self.unit + tau2) * np.where(edge > 0, root, 1)
             share = np.where(shape.sum(axis=0) > 0, shape / shape.sum(axis=0), rule)
             all_tau2 += [np.broadcast_to(self.unit * np.expm1(edge), lump.shape), tau2]
             all_weights += [lump, weight * share]

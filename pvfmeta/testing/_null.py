@@ -56,3 +56,11 @@ def studies_around(mean: float) -> Iterator[tuple[Studies, bool]]:
         ).studies,
         True,
     )
+
+
+def selected_around(mean: float) -> Iterator[Studies]:
+    """Normal estimates that are the largest, or the smallest, of two to ten experiments."""
+    rng = np.random.default_rng(_STUDIES)
+    se, z = rng.uniform(0.1, 0.6, _STUDIES), rng.standard_normal((10, _STUDIES))
+    for best in np.maximum.accumulate(z)[1:]:
+        yield from (Studies(mean + sign * se * best, se**2) for sign in (1, -1))

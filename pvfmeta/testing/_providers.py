@@ -119,24 +119,40 @@ def fast_path(entry: Entry) -> None:
 
 
 def uniformity(entry: Entry) -> None:
+    if entry.part.has_own_null:
+        return
     for studies, is_discrete in _null.studies_around(_TRUE_MEAN):
         try:
-            p = _pvalues(entry, np.array([_TRUE_MEAN]), 0.0, studies)
+            fault = _misfit(entry, studies, is_discrete)
         except InputError:
             continue
-        levels = np.array([0.01, 0.025, 0.1, 0.3, 0.5])
-        # Four Monte Carlo standard errors, and a little for a good approximation.
-        allowed = 4 * np.sqrt(levels * (1 - levels) / studies.k) + 0.003 + 0.03 * levels
-        for tail, values in ("below", p.p[0]), ("above 1 minus", p.q[0]):
-            rates = (values[:, None] <= levels).mean(axis=0)
-            excess = (rates - levels if is_discrete else abs(rates - levels)) / allowed
-            require(
-                excess < 1,
-                f"At the true mean its p-values are {tail} {levels[excess.argmax()]:g} in a share of "
-                f"{rates[excess.argmax()]:.4f} of the studies. They must be uniform, or for counts "
-                "conservative. Check the null distribution and its scale.",
-            )
+        # A provider of plain effects may be a correction for selection, and cannot be asked.
+        selected = (
+            ()
+            if set(studies.data) - {"effect", "se", "variance"}
+            else _null.selected_around(_TRUE_MEAN)
+        )
+        require(not fault or not all(_misfit(entry, each, False) for each in selected), fault)
         return
+
+
+def _misfit(entry: Entry, studies: Studies, is_discrete: bool) -> str:
+    p, levels = (
+        _pvalues(entry, np.array([_TRUE_MEAN]), 0.0, studies),
+        np.array([0.01, 0.025, 0.1, 0.3, 0.5]),
+    )
+    # Four Monte Carlo standard errors, and a little for a good approximation.
+    allowed = 4 * np.sqrt(levels * (1 - levels) / studies.k) + 0.003 + 0.03 * levels
+    for name, values in ("p", p.p[0]), ("1 - p", p.q[0]):
+        rates = (values[:, None] <= levels).mean(axis=0)
+        excess = (rates - levels if is_discrete else abs(rates - levels)) / allowed
+        if excess.max() >= 1:
+            return (
+                f"At the true mean {name} is below {levels[excess.argmax()]:g} in a share of "
+                f"{rates[excess.argmax()]:.4f} of the studies. It must be uniform, or for counts "
+                "conservative. Check the null distribution and its scale, or set has_own_null."
+            )
+    return ""
 
 
 def data_set_batches(entry: Entry) -> None:

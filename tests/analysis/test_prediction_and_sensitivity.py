@@ -18,6 +18,7 @@ FRAME = pd.DataFrame(
     }
 )
 USED = FRAME[FRAME["study"] != "none"]
+LABELS = USED["study"] + " " + USED["year"].astype(str)  # the year joins a name that repeats
 SETTINGS = [
     ("edgington", {}),
     ("fisher", {"alternative": "less", "heterogeneity": "pm"}),
@@ -35,7 +36,7 @@ def direct_row(frame, method, options):
 )
 def test_each_leave_one_out_row_is_a_direct_fit(method, options):
     steps = pm.MetaAnalysis.from_frame(FRAME).fit(method, **options).leave_one_out(alpha=0.1)
-    assert list(steps.index) == list(USED["study"])
+    assert list(steps.index) == list(LABELS)
     for step, omitted in enumerate(USED.index):
         np.testing.assert_allclose(
             steps.iloc[step], direct_row(USED.drop(omitted), method, options)
@@ -47,7 +48,7 @@ def test_each_leave_one_out_row_is_a_direct_fit(method, options):
 def test_each_cumulative_row_is_a_direct_fit(method, options, order):
     steps = pm.MetaAnalysis.from_frame(FRAME).fit(method, **options).cumulative(order, alpha=0.1)
     ordered = USED if order is None else USED.sort_values("year")
-    assert list(steps.index) == list(ordered["study"])
+    assert list(steps.index) == list(LABELS[ordered.index])
     for step in range(len(ordered)):
         np.testing.assert_allclose(
             steps.iloc[step], direct_row(ordered[: step + 1], method, options)
@@ -66,7 +67,7 @@ def test_an_undefined_step_is_nan_with_its_reason(steroids):
     [
         ("yaer", "Did you mean 'year'"),
         ([1, 2], "2 values for 5"),
-        ([1, 2, None, 4, 5], "'C' has no value"),
+        ([1, 2, None, 4, 5], "'C 2020' has no value"),
     ],
 )
 def test_an_unusable_order_is_refused(order, message):

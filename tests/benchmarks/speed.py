@@ -1,21 +1,29 @@
 """Time pvfmeta beside a plain SciPy baseline, in one run on one core.
 
-Run ``python tests/benchmarks/speed.py``. docs/speed.md explains the figures.
+Run ``python tests/benchmarks/speed.py [PART]... [--earlier FOLDER]``. docs/speed.md explains the figures.
 """
 
 import os
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+import argparse
+import csv
 import platform
+import subprocess
+import sys
+import tempfile
 import timeit
 import tracemalloc
 from functools import partial
+from pathlib import Path
 
 import baseline
 import numpy as np
+from click.testing import CliRunner
 
 import pvfmeta as pm
+from pvfmeta.cli import main
 
 STUDY_COUNTS = (3, 5, 10, 20, 50)
 FIVE = ("edgington", "fisher", "pearson", "tippett", "wilkinson")
@@ -34,7 +42,7 @@ def seconds(*tasks, repeats=5):
     return np.min([[timeit.timeit(task, number=1) for task in tasks] for _ in range(repeats)], 0)
 
 
-def against_baseline():
+def batches():
     print(
         "Errors are the largest on 60 data sets: limits against the baseline, AUCC against fit()."
     )
@@ -62,59 +70,169 @@ def against_baseline():
     print(f" sum{slow_sum:10.0f}{fast_sum:10.1f}{slow_sum / fast_sum:7.0f}")
 
 
-def marginal_against_plug_in():
-    print("\nCost of 'marginal' as a multiple of 'reml' in fit_many, by k, then summed.")
-    for name, methods in ("edgington", ["edgington"]), ("five combiners", FIVE):
+def trials(count, k, size=100):
+    rng = np.random.default_rng(k)
+    return rng.binomial(size, 0.13, (count, k)), size, rng.binomial(size, 0.2, (count, k)), size
+
+
+def steroids():
+    return pm.MetaAnalysis.from_frame(pm.datasets.load("corticosteroids"))
+
+
+def baseline_on_seven():
+    model = steroids()
+    return partial(baseline.fit_all, model.effect[None], model.se[None])
+
+
+def process(*arguments, source=None):
+    """A task that runs Python afresh, with the package of another folder if one is given."""
+    folder = source or Path(pm.__file__).parent.parent
+    command = [sys.executable, *arguments]
+    return partial(subprocess.run, command, cwd=folder, check=True, capture_output=True)
+
+
+def adjusters():
+    print("Edgington in fit_many, in plug-in fits of the same data: by k, then summed.")
+    for name in "profile", "marginal":
         times = np.empty((len(STUDY_COUNTS), 2))
         for row, k in enumerate(STUDY_COUNTS):
             effect, se = data_sets(4000, k)
-            fit = partial(pm.fit_many, effect, se=se, methods=methods)
-            times[row] = seconds(partial(fit, heterogeneity="marginal"), fit, repeats=3)
+            fit = partial(pm.fit_many, effect, se=se, methods="edgington")
+            times[row] = seconds(partial(fit, heterogeneity=name), fit)
         ratios = [*(times[:, 0] / times[:, 1]), times[:, 0].sum() / times[:, 1].sum()]
         print(f"{name:>15}", *(f"{ratio:5.1f}" for ratio in ratios))
+    fit = partial(pm.fit_many, counts=trials(4000, 10), methods="edgington")
+    exact, plug_in = seconds(partial(fit, provider="midp", heterogeneity="none"), fit)
+    print(f"{'midp, k = 10':>15} {exact / plug_in:5.1f}")
 
 
-def single_analyses():
-    steroids = pm.MetaAnalysis.from_frame(pm.datasets.load("corticosteroids"))
-    registry = pm.MetaAnalysis.from_counts(
-        [100_000, 90, 15], [10**6, 900, 200], [104_000, 110, 18], [10**6, 900, 190]
+def singles():
+    model = steroids()
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "outcomes.csv")
+        write_outcomes(path, 200)
+        tasks = {
+            "compare().summary_frame()": (lambda: model.compare().summary_frame(), 1),
+            "the default summary": (lambda: model.compare().summary(), 1),
+            "review, for each analysis": (partial(review, path), 200),
+        }
+        print("Seven studies: milliseconds, and multiples of the baseline.")
+        for name, (task, count) in tasks.items():
+            took, unit = seconds(task, baseline_on_seven(), repeats=40 if count == 1 else 7)
+            print(f"{name:>28}{took / count * 1e3:8.1f}{took / count / unit:7.2f}")
+
+
+def write_outcomes(path, count):
+    events1, _, events2, _ = trials(count, 7)
+    with path.open("w", newline="") as stream:
+        rows = [
+            (i, f"Trial {j}", events1[i, j], 100, events2[i, j], 100)
+            for i, j in np.ndindex(count, 7)
+        ]
+        csv.writer(stream).writerows(
+            [("outcome", "study", "events1", "total1", "events2", "total2"), *rows]
+        )
+
+
+def review(path):
+    assert not CliRunner().invoke(main, ["review", str(path), "--split", "outcome"]).exit_code
+
+
+def coverage():
+    command = "-m", "pvfmeta", "analyze", "--example", "corticosteroids"
+    simulated, plain = seconds(process(*command, "--coverage"), process(*command), repeats=3)
+    print(
+        f"analyze --coverage: {simulated:.1f} s, {simulated / plain:.1f} times the command without it"
     )
-    few, many = (
-        pm.MetaAnalysis(e[0], se=s[0]) for e, s in (data_sets(1, k) for k in (2000, 20_000))
-    )
-    tasks = {
-        "compare() on 7 studies": lambda: steroids.compare().summary_frame(),
-        "marginal with prediction": lambda: steroids.fit(
-            heterogeneity="marginal"
-        ).prediction_interval(),
-        "mid-p, 100,000 events": lambda: registry.compare("edgington", provider="midp").to_dict(),
-        "compare() on 2,000 studies": lambda: few.compare().summary_frame(),
-        "compare() on 20,000 studies": lambda: many.compare().summary_frame(),
-    }
-    plain = partial(baseline.fit_all, steroids.effect[None], steroids.se[None])
-    print("\nSingle analyses: milliseconds, and multiples of the baseline on 7 studies.")
-    for name, task in tasks.items():
-        took, unit = seconds(task, plain)
-        print(f"{name:>28}{took * 1e3:8.0f}{took / unit:7.1f}")
+
+
+def growth():
+    def single(k):
+        effect, se = data_sets(1, k)
+        return lambda: pm.MetaAnalysis(effect[0], se=se[0]).compare().to_dict()
+
+    def exact(size):
+        counts = [np.broadcast_to(values, (1, 10))[0] for values in trials(1, 10, size)]
+        return lambda: (
+            pm.MetaAnalysis.from_counts(*counts)
+            .compare("edgington", provider="midp")
+            .summary_frame()
+        )
+
+    with tempfile.TemporaryDirectory() as folder:
+
+        def outcomes(count):
+            write_outcomes(path := Path(folder, f"{count}.csv"), count)
+            return partial(review, path)
+
+        print("The time for ten times as much, as a multiple.")
+        for name, task, size in (
+            ("studies", single, 2000),
+            ("analyses", outcomes, 50),
+            ("events", exact, 10**5),
+        ):
+            more, fewer = seconds(task(10 * size), task(size), repeats=3)
+            print(f"{name:>28}{more / fewer:7.1f}")
 
 
 def memory():
-    print("\nPeak memory of a simulation at k = 50: megabytes, and multiples of the first.")
-    peaks = []
-    for n_sim in 10_000, 10_000, 100_000:
-        design = pm.simulation.Design(k=50, n_large=1, i2=0.6, n_sim=n_sim)
-        tracemalloc.start()
-        pm.simulation.run(design, jobs=1, progress=False)
-        peaks.append((n_sim, tracemalloc.get_traced_memory()[1] / 1e6))
-        tracemalloc.stop()
-    # The first run also pays for imports.
-    for n_sim, peak in peaks[1:]:
-        print(f"{n_sim:>16,} repetitions{peak:8.0f}{peak / peaks[1][1]:7.2f}")
+    print("Peak memory of a simulation: megabytes, and multiples of the first.")
+    designs = {
+        "normal": {"k": 50, "n_large": 1, "i2": 0.6},
+        "counts": {
+            "generator": "binary",
+            "factors": {"k": 20, "risk": 0.05, "tau2": 0.1},
+            "providers": ["midp"],
+            "methods": ["edgington"],
+            "heterogeneity": ["none"],
+        },
+    }
+    for name, keys in designs.items():
+        peaks = []
+        for n_sim in 100, 10_000, 100_000:
+            tracemalloc.start()
+            pm.simulation.run(pm.simulation.Design(**keys, n_sim=n_sim), jobs=1, progress=False)
+            peaks.append((n_sim, tracemalloc.get_traced_memory()[1] / 1e6))
+            tracemalloc.stop()
+        # The first run pays for imports.
+        for n_sim, peak in peaks[1:]:
+            print(f"{name:>8}{n_sim:>8,} repetitions{peak:8.0f}{peak / peaks[1][1]:7.2f}")
+
+
+EXACT_MIXTURE = """
+import io, time, pvfmeta as pm
+model = pm.MetaAnalysis.from_frame(pm.datasets.load("corticosteroids"))
+model.compare("edgington").plot().savefig(io.BytesIO())
+start = time.perf_counter()
+found = model.compare("edgington", provider="midp", heterogeneity="marginal")
+found.summary_frame(), found.plot().savefig(io.BytesIO())
+print(time.perf_counter() - start)
+"""
+
+
+def against_earlier(folder):
+    print(f"Seconds now, seconds with {folder}, and their ratio.")
+    now, then = (float(process("-c", EXACT_MIXTURE, source=s)().stdout) for s in (None, folder))
+    print(f"{'midp, marginal and a plot':>28}{now:8.1f}{then:8.1f}{now / then:7.2f}")
+    with tempfile.TemporaryDirectory() as out:
+        command = "-m", "pvfmeta", "simulate", "--preset", "paper", "--jobs", "1", "--out"
+        tasks = [process(*command, f"{out}/{i}", source=s) for i, s in enumerate((None, folder))]
+        now, then = seconds(*tasks, repeats=1)
+    print(f"{'simulate --preset paper':>28}{now:8.1f}{then:8.1f}{now / then:7.2f}")
 
 
 if __name__ == "__main__":
-    print(f"Python {platform.python_version()}, NumPy {np.__version__}, {platform.machine()}\n")
-    against_baseline()
-    marginal_against_plug_in()
-    single_analyses()
-    memory()
+    parts = {
+        part.__name__: part for part in (batches, adjusters, singles, coverage, growth, memory)
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; by default all")
+    parser.add_argument("--earlier", help="a folder with the source of version 0.1.0")
+    chosen = parser.parse_args()
+    print(f"Python {platform.python_version()}, NumPy {np.__version__}, {platform.machine()}")
+    for name in chosen.parts or parts:
+        print()
+        parts[name]()
+    if chosen.earlier:
+        print()
+        against_earlier(chosen.earlier)

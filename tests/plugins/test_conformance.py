@@ -47,6 +47,7 @@ class Combiner(Steps, pm.Combiner):
         "equivariance": {"combine": lambda z, se: stouffer(z * (se + 1e-9) / se)},
         "study_order": {"combine": lambda z, se: stouffer(z[..., :2])},
         "fast_path": {"quantile": lambda each: each.mean(axis=-1)},
+        "slopes": {"slopes": lambda z: z},
     }
 
     def combine(self, p, se):
@@ -54,6 +55,9 @@ class Combiner(Steps, pm.Combiner):
 
     def quantile(self, level, invert, se):
         return self.step("quantile", lambda each: None)(invert(level))
+
+    def log_slopes(self, p, se):
+        return self.step("slopes", np.zeros_like)(p.z)
 
 
 class Adjuster(Steps, pm.Adjuster):
@@ -67,6 +71,12 @@ class Adjuster(Steps, pm.Adjuster):
     }
 
     def estimate(self, effect, variance):
+        if self.check == "varying":
+            return pm.Heterogeneity.varying(lambda mu: pm.Heterogeneity((mu - mu.mean()) ** 2))
+        if self.check == "distribution":
+            law = stats.expon(scale=effect.var(axis=-1))
+            law.pdf = law.cdf
+            return pm.Heterogeneity.distributed(law)
         return pm.Heterogeneity(self.step("tau2", lambda y: y.var(axis=-1))(effect))
 
 
@@ -80,10 +90,12 @@ class Provider(Steps, pm.Provider):
         "tails": {"p": lambda z: pm.PValues(z=z.clip(-3, 3))},
         "equivariance": {"mu": lambda mu: mu + 1e-10},
         "fast_path": {"z": lambda p: p.p},
+        "uniformity": {"p": lambda z: pm.PValues(z=1.1 * z)},
+        "data_set_batches": {"se": lambda se: se * 0 + se.mean()},
     }
 
     def bind(self, studies, heterogeneity):
-        se = np.sqrt(heterogeneity.adjust(studies.variance))
+        se = self.step("se", np.asarray)(np.sqrt(heterogeneity.adjust(studies.variance)))
         move, convert = self.step("mu", np.asarray), self.step("p", lambda z: pm.PValues(z=z))
         return lambda mu: convert((move(mu)[..., None] - studies.effect) / se)
 
@@ -114,7 +126,38 @@ class Comparator(Steps, pm.Comparator):
         return law
 
 
-@pytest.mark.parametrize("kind", [Combiner, Adjuster, Provider, Comparator])
+class Generator(Steps, pm.Generator):
+    factors = {"k": (2, 5)}  # noqa: RUF012
+    faults = {  # noqa: RUF012
+        "shapes": {"draw": lambda rng, n, k: rng.normal(size=(k, n))},
+        "seeding": {"draw": lambda rng, n, k: np.random.default_rng().normal(size=(n, k))},
+        "independence": {"draw": lambda rng, n, k: np.tile(rng.normal(size=k), (n, 1))},
+    }
+
+    def draw(self, rng, n, *, k):
+        effect = self.step("draw", lambda rng, n, k: rng.normal(size=(n, k)))(rng, n, k)
+        return pm.Sample(mean=0.0, effect=effect, variance=1.0)
+
+
+class TooWide(Provider):
+    def bind(self, studies, heterogeneity):
+        sound = super().bind(studies, heterogeneity)
+        return lambda mu: pm.PValues(z=0.8 * sound(mu).z)
+
+
+class TooWideForCounts(TooWide):
+    def bind(self, studies, heterogeneity):
+        if "events1" not in studies.data:
+            raise pm.InputError("It needs counts.")
+        return super().bind(studies, heterogeneity)
+
+
+@pytest.mark.parametrize(("kind", "fails"), [(TooWide, True), (TooWideForCounts, False)])
+def test_only_discrete_p_values_may_be_conservative(kind, fails):
+    assert ("uniformity" in pm.testing.check(kind(), raise_on_failure=False).failures) is fails
+
+
+@pytest.mark.parametrize("kind", [Combiner, Adjuster, Provider, Comparator, Generator])
 def test_each_check_catches_its_fault(kind):
     for check in pm.testing.check(kind()).checks:
         assert check in pm.testing.check(kind(check), raise_on_failure=False).failures
