@@ -109,15 +109,4 @@ def _pool(effect: Array, variance: Array) -> tuple[Array, Array, Array]:
     k = effect.shape[-1]
     mean, weights, residuals = weighted_residuals(effect, variance)
     se = 1 / np.sqrt(weights.sum(axis=-1))
-    if effect.ndim > 1 or not residuals.any():
-        return mean, se, se * np.sqrt((weights * residuals**2).sum(axis=-1) / max(k - 1, 1))
-    from statsmodels.stats.meta_analysis import combine_effects
-
-    # Its sums cancel unless the effects are centred. Only its fixed-effect row is used, because
-    # its own tau2 can be negative.
-    pooled = combine_effects(residuals / se, variance / se**2, method_re="chi2")
-    return (
-        mean + se * pooled.mean_effect_fe,
-        se * pooled.sd_eff_w_fe,
-        se * pooled.sd_eff_w_fe_hksj,
-    )
+    return mean, se, se * np.sqrt((weights * residuals**2).sum(axis=-1) / max(k - 1, 1))

@@ -187,15 +187,15 @@ class PValues:
 
 
 class TabulatedPValues(PValues):
-    """P-values from z to a relative 2e-7, for integrals that need far less."""
+    """P-values from a table, for batches. They are exact for a z that is off by about 1e-7."""
 
     __slots__ = ()
 
     def _tail(self, side: str) -> Array:
-        return np.exp(self._form(f"log_{side}"))
+        return normal_table.cdf(self.z, 1 if side == "p" else -1, log=False)
 
     def _log_tail(self, side: str) -> Array:
-        return normal_table.log_cdf(self.z, 1 if side == "p" else -1)
+        return normal_table.cdf(self.z, 1 if side == "p" else -1, log=True)
 
 
 def from_small_tail(tail: Array, is_upper: Array) -> PValues:

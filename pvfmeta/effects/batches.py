@@ -14,7 +14,7 @@ from pvfmeta.effects.measures import measure_code
 from pvfmeta.numerics import Array
 
 # Blocks are large enough to hide Python's overhead, and small enough to keep memory flat.
-_BLOCK_ROWS, _BLOCK_ELEMENTS = 4000, 100_000
+_BLOCK_ROWS, _BLOCK_ELEMENTS = 10_000, 400_000
 
 
 @dataclass(frozen=True)

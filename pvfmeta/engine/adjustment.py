@@ -62,7 +62,7 @@ class _Mixture(Adjustment):
 
     def curve(self, base: CombinedCurve, accuracy: Accuracy) -> Curve:
         assert self.components is not None
-        base = base if accuracy.thorough else base.for_area()
+        base = base if accuracy.thorough else base.quicker()
         return MixtureCurve(base, self.components, accuracy, base.rows)
 
 

@@ -46,7 +46,7 @@ class CombinedCurve(Curve):
         studies, values = take_data_sets(self.studies, rows), take_values(self.heterogeneity, rows)
         return replace(self, studies=studies, heterogeneity=values, rows=self.rows[rows])
 
-    def for_area(self) -> "CombinedCurve":
+    def quicker(self) -> "CombinedCurve":
         return replace(self, from_table=True)
 
     def cdf(self, mu: Array) -> PValues:

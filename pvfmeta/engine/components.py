@@ -13,10 +13,10 @@ from pvfmeta.contracts.heterogeneity import Heterogeneity, Kind, Tau2Distributio
 from pvfmeta.contracts.studies import Studies, take_data_sets
 from pvfmeta.engine import guards
 from pvfmeta.numerics import CACHE_ELEMENTS, Array
-from pvfmeta.numerics.quadrature import gauss_legendre, highest_coefficients
+from pvfmeta.numerics.quadrature import gauss_legendre, gauss_rule, highest_coefficients
 from pvfmeta.registry.parts import Entry
 
-_ROUGH_NODES, _FINER_NODES = 10, 64
+_ROUGH_NODES, _FINER_NODES, _AREA_NODES = 10, 64, {True: 12, False: 5}
 # The nodes in a panel and the panels in a block, for a single fit and for a batch.
 _NODES_AND_PANELS = {True: (20, 4), False: (10, 1)}
 # Variances further apart than this can give tau2 a second mode, which rough nodes would miss.
@@ -59,6 +59,10 @@ class Components(ABC):
     def blocks(self, thorough: bool) -> Iterator[Block]:
         """The whole mixture, from small values to large, for as long as it is asked for."""
         yield self.rough
+
+    def for_area(self, thorough: bool) -> Block:
+        """A few components that give the same area under the confidence curve."""
+        return self.rough
 
     def trusted(self) -> Array:
         """The data sets whose far tails `rough` gets right too."""
@@ -138,6 +142,21 @@ class Quadrature(Components):
         tau2 = np.vstack([np.zeros_like(positive), tau2])
         weights = np.vstack([1 - positive, positive * weights])
         return Block(tau2, np.ones_like(tau2), weights, np.zeros(self.unit.size))
+
+    def for_area(self, thorough: bool) -> Block:
+        # A component's area over its spread is nearly a polynomial in the reciprocal of the spread.
+        variance = self.studies.k / (1 / self.studies.variance).sum(axis=-1).reshape(-1)
+        spreads, masses = [], []
+        for block in self.blocks(True) if thorough else [self.rough]:
+            spreads.append(np.sqrt(1 + block.tau2 / variance))
+            masses.append(block.weights * spreads[-1])
+            if (block.remaining * spreads[-1][-1] < 1e-8).all():
+                break
+        nodes, weights = gauss_rule(
+            1 / np.vstack(spreads), np.vstack(masses), _AREA_NODES[thorough]
+        )
+        tau2 = variance * np.maximum(nodes**-2 - 1, 0)
+        return Block(tau2, np.ones_like(tau2), weights * nodes, np.zeros(variance.size))
 
     def trusted(self) -> Array:
         widest = self.studies.variance.max(axis=-1).reshape(-1)

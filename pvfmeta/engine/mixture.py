@@ -24,11 +24,11 @@ class MixtureCurve(Curve):
     mixture: Components
     accuracy: Accuracy
     columns: Array  # where the base's data sets lie in the mixture
-    refine: bool = True
+    only: Block | None = None  # a few components that stand in for all
 
     def __post_init__(self) -> None:
         self.rows = self.base.rows
-        self.cost = self.base.cost * (100 if self.accuracy.thorough and self.refine else 10)
+        self.cost = self.base.cost * (100 if self.accuracy.thorough and not self.only else 10)
 
     @property
     def name(self) -> str:
@@ -39,12 +39,21 @@ class MixtureCurve(Curve):
             return self
         return replace(self, base=self.base.take(rows), columns=self.columns[rows])
 
-    def for_area(self) -> "MixtureCurve":
+    def quicker(self) -> "MixtureCurve":
         # Over a range of mu, the errors that kinks cause mostly cancel.
         return replace(self, accuracy=replace(self.accuracy, mixture=_AREA_LUMP, kink=_AREA_KINK))
 
     def rough(self) -> "MixtureCurve | None":
-        return replace(self, refine=False) if self.refine and not self.mixture.is_exact else None
+        return (
+            None if self.only or self.mixture.is_exact else replace(self, only=self.mixture.rough)
+        )
+
+    def for_areas(self) -> list[Curve]:
+        if self.only or self.mixture.is_exact:
+            return []
+        thorough = self.accuracy.thorough
+        blocks = [self.mixture.for_area(thorough), *[self.mixture.rough] * (not thorough)]
+        return [replace(self, only=block) for block in blocks]
 
     def smallest_pvalue(self) -> float:
         return self.base.smallest_pvalue()
@@ -54,10 +63,10 @@ class MixtureCurve(Curve):
         return np.tile(np.where(endless, np.inf, np.nan), (2, 1))
 
     def components(self) -> Iterator[tuple[Curve, Array | float, Array | float]]:
-        if self.refine:
+        if self.only is None:
             yield from super().components()
             return
-        variance, block = self.base.studies.variance, self.mixture.rough
+        variance, block = self.base.studies.variance, self.only
         typical = (1 / self.base.heterogeneity.adjust(variance)).sum(axis=-1)
         for tau2, phi, weight in np.stack(block[:3], axis=1)[..., self.columns]:
             given = plug_in(self.mixture.kind, tau2, phi)
@@ -68,11 +77,7 @@ class MixtureCurve(Curve):
         return self.mixture.trusted()[self.columns]
 
     def blocks(self) -> Iterator[Block]:
-        return (
-            self.mixture.blocks(self.accuracy.thorough)
-            if self.refine
-            else iter([self.mixture.rough])
-        )
+        return iter([self.only]) if self.only else self.mixture.blocks(self.accuracy.thorough)
 
     def cdf(self, mu: Array) -> PValues:
         """Add blocks until the weight that is left is small beside the smaller tail."""

@@ -27,7 +27,7 @@ def prediction_limits(
     sides, rows = np.nonzero(np.isfinite(limits) & (components.rough.tau2 > 0).any(axis=0))
     if not rows.size:
         return limits
-    base = base if accuracy.thorough else base.for_area()
+    base = base if accuracy.thorough else base.quicker()
     z = special.ndtri(alpha / 2) * (1 - 2 * sides)
     limit, median = limits[sides, rows], distribution.anchors[1, rows]
     median = np.where(np.isfinite(median), median, limit)

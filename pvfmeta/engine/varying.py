@@ -41,8 +41,8 @@ class VaryingCurve(Curve):
             )
         return VaryingCurve(base, self.adjuster, found)
 
-    def for_area(self) -> "VaryingCurve":
-        return replace(self, base=self.base.for_area())
+    def quicker(self) -> "VaryingCurve":
+        return replace(self, base=self.base.quicker())
 
     def smallest_pvalue(self) -> float:
         return self._at(np.zeros((1, 1))).smallest_pvalue()

@@ -24,11 +24,14 @@ class Accuracy:
     mixture: float  # weight of a mixture that may be lumped together, relative to the tail
     kink: float  # roughness of a panel of a mixture that earns more nodes, relative to the tail
     prediction: float  # relative error of a panel of a predictive tail
+    stand_in: float  # error of a cheaper curve's probit, at the anchors, that its area may have
     thorough: bool
 
 
-SINGLE = Accuracy(area=1e-7, mixture=1e-7, kink=2e-5, prediction=1e-4, thorough=True)
-BATCH = Accuracy(area=1.5e-3, mixture=3e-4, kink=4e-4, prediction=2e-3, thorough=False)
+SINGLE = Accuracy(area=5e-7, mixture=1e-7, kink=2e-5, prediction=1e-4, stand_in=3e-6, thorough=True)
+BATCH = Accuracy(
+    area=1.5e-3, mixture=3e-4, kink=4e-4, prediction=2e-3, stand_in=2.5e-3, thorough=False
+)
 
 
 class Landmarks(NamedTuple):
@@ -96,13 +99,17 @@ class Curve(ABC):
         """Below this, a single data set's p-value is only known to be smaller."""
         return SMALLEST_PVALUE
 
-    def for_area(self) -> "Curve":
-        """A faster curve that is good enough for the AUCC of a batch."""
+    def quicker(self) -> "Curve":
+        """A faster curve that is good enough for a batch, but for its p-values."""
         return self
 
     def rough(self) -> "Curve | None":
         """A much cheaper curve that is good to about 1e-3, if there is one."""
         return None
+
+    def for_areas(self) -> list["Curve"]:
+        """Curves that may have this one's area, the cheapest first."""
+        return []
 
     def components(self) -> Iterator[tuple["Curve", Array | float, Array | float]]:
         """Curves that add up to this one, each with its weight and its relative spread."""

@@ -24,6 +24,7 @@ RESULT_COLUMNS = (
 )
 _ANCHOR_LEVELS = np.array([0.025, 0.5, 0.975])
 _ELEMENTS_AT_ONCE = 500_000
+_ACROSS, _AROUND = np.linspace(0, 1, 41)[:, None], np.linspace(-8, 8, 33)[:, None]
 # Asymmetry below this is rounding, and must not give a symmetric interval a sign.
 _NO_SKEW = 1e-8
 
@@ -37,6 +38,7 @@ class ConfidenceDistribution:
         self.curve, self.landmarks, self.accuracy = curve, landmarks, accuracy
         self.size = landmarks.centre.size
         self._limits: dict[float, Array] = {}
+        self._seen: tuple[Array, Array] | None = None
 
     @quiet
     def tails(self, mu: Array) -> PValues:
@@ -44,7 +46,9 @@ class ConfidenceDistribution:
 
         def both(piece: Array) -> Array:
             cdf = self.curve.cdf(piece)
-            return np.stack([cdf.p, cdf.q], axis=-1)
+            pair = np.empty((*cdf.shape, 2))
+            pair[..., 0], pair[..., 1] = cdf.p, cdf.q
+            return pair
 
         values = self._over(mu, both)
         return PValues(values[..., 0], values[..., 1])
@@ -72,7 +76,7 @@ class ConfidenceDistribution:
         inner = np.flatnonzero((levels > 0) & (levels < 1))
         for piece in self._pieces(inner) if inner.size else ():
             result[piece] = find_quantiles(
-                self.curve, self.landmarks, levels[piece], self.accuracy
+                self.curve, self.landmarks, levels[piece], self.accuracy, seen=self._seen
             ).x
         return result
 
@@ -135,11 +139,14 @@ class ConfidenceDistribution:
 
     @quiet
     def screen(self) -> None:
-        """Refuse a curve that falls, or whose quantiles are not its own. This costs 100 points."""
+        """Refuse a curve that falls, or whose quantiles are not its own. It is for a single fit."""
         centre, scale, low, high = self.landmarks
-        grid = [np.linspace(low, high, 41), centre + scale * np.linspace(-8, 8, 33)[:, None]]
+        grid = np.sort(
+            np.concatenate([low + (high - low) * _ACROSS, centre + scale * _AROUND]), axis=0
+        )
         # A mixture falls only if its components do, and a few of them cost far less.
-        cdf = self.rough().tails(np.sort(np.concatenate(grid), axis=0)).p
+        cdf = self.rough().tails(grid).p
+        self._seen = grid[:, 0], cdf[:, 0]
         fallen = cdf < np.maximum.accumulate(cdf, axis=0) - 1e-6
         if fallen.any():
             raise self.curve.falls(fallen)
@@ -161,13 +168,14 @@ class ConfidenceDistribution:
     def _pieces(self, values: Array) -> list[Array]:
         count = values.shape[0] * self.size * self.curve.cost // _ELEMENTS_AT_ONCE
         # A median and its limits are found faster together.
-        return np.array_split(values, max(1, min(count, values.shape[0] // 3)))
+        count = min(count, values.shape[0] // 3)
+        return np.array_split(values, count) if count > 1 else [values]
 
     def _over(self, mu: Array, function: Callable[[Array], Array]) -> Array:
         """Apply a function of finite mu to any mu, in pieces that keep memory small."""
         centre, scale = self.landmarks.centre, self.landmarks.scale
         missing = np.isnan(mu)
-        mu = np.clip(np.where(missing, centre, mu), centre - 1e100 * scale, centre + 1e100 * scale)
+        mu = np.fmin(np.fmax(mu, centre - 1e100 * scale), centre + 1e100 * scale)
         values = np.concatenate([function(piece) for piece in self._pieces(mu)])
         values[missing] = np.nan
         return values

@@ -71,8 +71,8 @@ class Envelope(Curve):
         own = self.scale[rows], self.x[:, rows], self.z[:, rows], self.dips[rows]
         return Envelope(self.raw.take(rows), *own)
 
-    def for_area(self) -> "Envelope":
-        return replace(self, raw=self.raw.for_area())
+    def quicker(self) -> "Envelope":
+        return replace(self, raw=self.raw.quicker())
 
     def smallest_pvalue(self) -> float:
         return self.raw.smallest_pvalue()

@@ -25,16 +25,27 @@ class Quantiles(NamedTuple):
 
 
 def find_quantiles(
-    curve: Curve, landmarks: Landmarks, levels: Array, accuracy: Accuracy, tolerance: float = 1e-6
+    curve: Curve,
+    landmarks: Landmarks,
+    levels: Array,
+    accuracy: Accuracy,
+    tolerance: float = 1e-6,
+    seen: tuple[Array, Array] | None = None,
 ) -> Quantiles:
-    """Solve cdf(mu) = level for levels strictly between 0 and 1."""
+    """Solve cdf(mu) = level for levels strictly between 0 and 1.
+
+    ``seen`` holds rising points of a single curve and its cdf there, which save steps.
+    """
     closed = curve.quantile(levels)
     if closed is not None:
         return Quantiles(closed, np.full(closed.shape, np.nan))
     rough = curve.rough()
     if rough is None:
-        return _Search(curve, landmarks, levels, tolerance).from_centre()
-    guess = find_quantiles(rough, landmarks, levels, accuracy, _ROUGH_TOLERANCE)
+        search = _Search(
+            curve if accuracy.thorough else curve.quicker(), landmarks, levels, tolerance
+        )
+        return (seen and search.from_points(*seen)) or search.from_centre()
+    guess = find_quantiles(rough, landmarks, levels, accuracy, _ROUGH_TOLERANCE, seen)
     if accuracy.thorough:
         return _Search(curve, landmarks, levels, tolerance).from_guess(guess, 0.0)
     # A trusted guess has its slope right to a few percent, and so has a step along it.
@@ -72,6 +83,18 @@ class _Search:
             )
         return Quantiles(x, slope)
 
+    def from_points(self, x: Array, cdf: Array) -> Quantiles | None:
+        """Start between the points around each level, if the curve rises clearly there."""
+        z, goals = special.ndtri(cdf), special.ndtri(self.levels)
+        after = np.searchsorted(z, goals)
+        if not ((after > 0) & (after < z.size)).all():
+            return None
+        rise, run = z[after] - z[after - 1], x[after] - x[after - 1]
+        if not ((rise > 1e-3) & (rise < 2)).all():
+            return None
+        start = x[after] - (z[after] - goals) * run / rise
+        return self.run(self.levels, start[:, None], (rise / run)[:, None])
+
     def from_guess(self, guess: Quantiles, share: Array | float) -> Quantiles:
         """Correct a guess. One step is enough if it is below this share of the guesses' range."""
         usable = np.isfinite(guess.x) & (guess.slope > 0)
@@ -82,7 +105,10 @@ class _Search:
 
     def targets(self, levels: Array) -> Array:
         find = self.curve.critical_value if self.on_statistic else special.ndtri
-        return np.array([np.broadcast_to(np.asarray(find(float(q))), self.size) for q in levels])
+        targets = np.empty((levels.size, self.size))
+        for row, level in enumerate(levels.tolist()):
+            targets[row] = find(level)
+        return targets
 
     def run(
         self,
@@ -96,7 +122,9 @@ class _Search:
         shape = (levels.size, self.size)
 
         def flat(values: Array) -> Array:
-            return np.broadcast_to(values, shape).ravel()
+            filled = np.empty(shape, values.dtype)
+            filled[:] = values
+            return filled.ravel()
 
         rows, targets = flat(np.arange(self.size)), self.targets(levels).ravel()
 

@@ -7,7 +7,7 @@ import numpy as np
 Array = np.ndarray[Any, np.dtype[Any]]
 
 # Elements per temporary array: several such arrays fit in a core's cache together.
-CACHE_ELEMENTS = 32_000
+CACHE_ELEMENTS = 100_000
 
 
 def take_rows(values: Array, rows: Array) -> Array:

@@ -91,7 +91,7 @@ class Curves:
             np.empty(mu.size),
         )
         for number, (_, count, spreads_out) in enumerate(_RULES):
-            chosen, at_once = np.flatnonzero(rule == number), 2 * CACHE_ELEMENTS // count
+            chosen, at_once = np.flatnonzero(rule == number), CACHE_ELEMENTS // (4 * count)
             for start in range(0, chosen.size, at_once):
                 some = chosen[start : start + at_once]
                 inner = 2 * width[some] if spreads_out else None
@@ -119,7 +119,9 @@ class Curves:
         exponent = np.minimum(logit, 0) - noise * noise / 2
         highest = exponent.max(axis=0)
         exponent -= highest
-        total = (np.exp(exponent) * steps / (1 + np.exp(-abs(logit)))).sum(axis=0)
+        # An exponential that underflows takes many times as long.
+        terms, odds = (np.exp(np.maximum(values, -50)) for values in (exponent, -abs(logit)))
+        total = (terms * steps / (1 + odds)).sum(axis=0)
         log_mean = highest + np.log(total / np.sqrt(2 * np.pi))
         return side * (log_mean - np.log1p(-np.exp(log_mean)))
 

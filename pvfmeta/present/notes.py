@@ -17,7 +17,7 @@ FOR_TWO_STUDIES = (
 )
 NARROW_PREDICTION = (
     "Prediction intervals that treat tau2 as known are too narrow: with 3 to 10 studies a 95% "
-    "interval can cover less than 85%. A combiner with heterogeneity 'profile' or 'marginal' "
+    "interval can cover less than 85%. A combiner with heterogeneity 'profile' "
     "allows for its uncertainty."
 )
 _FEW_STUDIES, _FEW_EVENTS = 5, 5

@@ -53,7 +53,11 @@ def test_the_normal_table_inside_and_beyond_its_reach(sign):
     z = np.asfortranarray(
         np.append(np.linspace(-45, 45, 997), [-np.inf, np.inf, 1e9]).reshape(-1, 4)
     )
-    np.testing.assert_allclose(normal_table.log_cdf(z, sign), special.log_ndtr(sign * z), atol=2e-7)
+    for log, exact in (True, special.log_ndtr), (False, special.ndtr):
+        slack = np.where(np.isfinite(z), 4e-8 * (1 + np.minimum(abs(z), 50)), 0)
+        found = normal_table.cdf(z, sign, log=log)
+        assert (exact(sign * z - slack) - 3e-16 * (not log) <= found).all()
+        assert (found <= exact(sign * z + slack) + 3e-16 * (not log)).all()
 
 
 def scipy_mid_p(cells, log_odds):
