@@ -115,10 +115,8 @@ def test_limits_are_the_outermost_crossings_of_a_curve_that_dips():
 
 def test_prediction_is_marginals_and_comparators_use_reml(steroids):
     found = steroids.compare(["edgington", "random"], heterogeneity="profile")
-    assert (
-        found["edgington"].prediction_interval()
-        == steroids.fit(heterogeneity="marginal").prediction_interval()
-    )
+    marginal = steroids.fit(heterogeneity="marginal").prediction_interval()
+    assert found["edgington"].prediction_interval() == pytest.approx(marginal, rel=1e-12)
     assert found["random"].estimate == steroids.fit("random").estimate
 
 

@@ -67,7 +67,9 @@ def test_for_fixed_effects_the_test_is_q_between():
 def test_each_group_is_fitted_alone(heterogeneity):
     groups = MODEL.fit(heterogeneity=heterogeneity).subgroups([1, 1, 1, 2, 2, 2, 2])
     alone = pm.MetaAnalysis(EFFECT[3:], se=SE[3:]).compare("edgington", heterogeneity=heterogeneity)
-    assert list(groups.summary_frame().loc["2"]) == [4, *alone.summary_frame().iloc[0]]
+    np.testing.assert_array_equal(
+        groups.summary_frame().loc["2"], [4, *alone.summary_frame().iloc[0]]
+    )
     assert groups[2].model.labels == list("DEFG")
     assert pickle.loads(pickle.dumps(groups["1"])).estimate == groups["1"].estimate
 

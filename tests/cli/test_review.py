@@ -5,6 +5,7 @@ import html
 import io
 import json
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -104,13 +105,16 @@ def test_differing_conclusions_are_marked(cli, tmp_path):
     assert (tmp_path / "r.html").read_text().count('<tr class="differs">') == 1
 
 
-def test_the_reviews_own_result_is_shown(cli):
-    package = DATA / "inputs" / "CD000001-dataPackage.zip"
-    assert "The review's own" in cli("review", package).stdout
-    assert any(
-        a["published"]
-        for a in json.loads(cli("review", package, "--format", "json").stdout)["analyses"]
+def test_the_reviews_own_result_is_shown(cli, tmp_path):
+    rows = shutil.copy(EXPORT, tmp_path)
+    (tmp_path / "CD000002-overall-estimates-and-settings.csv").write_text(
+        "Analysis group,Analysis number,Analysis name,Effect measure,Mean,CI start,CI end\n"
+        "1,1,Survival,Hazard Ratio,0.8,0.5,1.28\n"
     )
+    assert re.search(r"The review's own +0.80 \[0.50, 1.28\]", cli("review", rows).stdout)
+    first, second, *_ = json.loads(cli("review", rows, "--format", "json").stdout)["analyses"]
+    assert first["published"]["estimate"] == pytest.approx(np.log(0.8))
+    assert second["published"] is None
 
 
 def test_subgroups_and_weights_in_the_json(cli, stacked):
