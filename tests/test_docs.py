@@ -33,8 +33,11 @@ def text_of(name):
 def arguments_for(line):
     """What Python runs for a shell line; None for setting up and for the benchmarks."""
     words = shlex.split(line)
+    if words[:2] == ["pvfmeta", "simulate"]:
+        own_scenarios = {"--generator", "--like", "--factor", "--k"} & set(words)
+        return ["-m", *words, *BRIEFLY[6 if own_scenarios else 0 :]]
     if words[0] == "pvfmeta":
-        return ["-m", *words, *(BRIEFLY if words[1] == "simulate" else [])]
+        return ["-m", *words]
     if words[:2] == ["pip", "install"]:
         return ["-m", *words, *OFFLINE]
     assert ".venv" in line or (words[0] == "python" and (ROOT / words[1]).is_file()), line
@@ -85,7 +88,10 @@ def test_every_hook_is_documented_with_its_methods(hook):
     base = getattr(pm, hook.removeprefix("pvfmeta_").removesuffix("s").title())
     assert f"(pm.{base.__name__})" in section
     for name, method in inspect.getmembers(base, inspect.isfunction):
-        parameters = ", ".join(list(inspect.signature(method).parameters)[1:])
+        listed = list(inspect.signature(method).parameters.values())[1:]
+        parameters = ", ".join(
+            "**" * (p.kind == p.VAR_KEYWORD) + p.name for p in listed if p.kind != p.VAR_POSITIONAL
+        )
         assert name.startswith("_") or f"`{name}({parameters})`" in section
 
 

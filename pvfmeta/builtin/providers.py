@@ -66,8 +66,8 @@ class ExactMidP(Provider):
         yield from super().cautions(finding)
         if finding.heterogeneity.kind == "additive":
             yield (
-                "Each mid-p value is averaged over a normal random effect, with tau2 estimated from "
-                "the effects and their standard errors. This goes beyond the published method."
+                "Each mid-p value is averaged over a normal random effect, with tau2 estimated "
+                "from the effects and their standard errors. This goes beyond the published method."
             )
 
 

@@ -71,7 +71,7 @@ class Peto(Comparator):
     def cautions(self, finding: Finding) -> Iterator[str]:
         sizes = [finding.studies.data[role].sum() for role in ("total1", "total2")]
         if max(sizes) > 2 * min(sizes) or abs(finding.estimate) > np.log(3):
-            yield "Peto's method is biased when the effect is large or the arms differ much in size."
+            yield "Peto's method is biased when the effect is large or the arms are unequal."
 
 
 def _tables(studies: Studies, label: str, measures: tuple[str, ...]) -> list[Array]:

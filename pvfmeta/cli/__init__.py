@@ -1,4 +1,4 @@
-"""Private. The ``pvfmeta`` command: flags in, calls out. Heavy imports wait until a command runs."""
+"""Private. The ``pvfmeta`` command: flags in, calls out. Heavy imports wait until needed."""
 
 import contextlib
 import errno

@@ -66,7 +66,7 @@ class Step(Part):
 
 
 def _needed_unless_studies_form(method: _Method) -> _Method:
-    """Abstract when run, but not to a type checker, which cannot see the subclass hook fill it in."""
+    """Abstract when run, but not to a type checker, which cannot see it being filled in."""
     return abstractmethod(method)
 
 
@@ -164,7 +164,7 @@ class Adjuster(Step, ABC):
             cls.estimate = _estimate_from_arrays  # type: ignore[method-assign]
 
     def estimate_studies(self, studies: Studies) -> Heterogeneity:
-        """What the engine calls. Define this in place of `estimate` to see counts or the measure."""
+        """What the engine calls. Define it in place of `estimate` to see counts or the measure."""
         return self.estimate(studies.effect, studies.variance)
 
     @_needed_unless_studies_form

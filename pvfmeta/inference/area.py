@@ -95,7 +95,7 @@ class _Tail:
             cdf.q if upper.all() else np.where(upper, cdf.q, cdf.p) if upper.any() else cdf.p
         )
         rising = height[1:] > 1.001 * height[:-1] + 1e-9
-        if rising.any():
+        if rising.any() and not curve.may_dip:
             raise curve.falls(rising)
         return height
 

@@ -60,6 +60,7 @@ class Curve(ABC):
 
     rows: Array  # each data set's position in the whole batch
     cost: int = 1  # array elements touched for one value of mu
+    may_dip: bool = False  # whether a slight fall is in its nature, and no fault of a part
 
     @property
     @abstractmethod

@@ -148,7 +148,7 @@ class ConfidenceDistribution:
         cdf = self.rough().tails(grid).p
         self._seen = grid[:, 0], cdf[:, 0]
         fallen = cdf < np.maximum.accumulate(cdf, axis=0) - 1e-6
-        if fallen.any():
+        if fallen.any() and not self.curve.may_dip:
             raise self.curve.falls(fallen)
         if (cdf[0] == cdf[-1]).any():
             what = "gives the same value for every mu. It must depend on the studies' p-values."

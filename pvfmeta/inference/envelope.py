@@ -20,7 +20,7 @@ from pvfmeta.numerics.turning_points import Turns, turning_points
 
 # In spans of the data. At the last of these a curve has reached its limit.
 _BEYOND = np.array([[4.0], [40.0], [1e3], [1e7]])
-_BATCH_POINTS, _MOST_POINTS, _MOST_ELEMENTS = 23, 201, 200_000
+_BATCH_POINTS, _MOST_POINTS, _MOST_ELEMENTS = 31, 201, 200_000
 _LARGEST_PROBIT = 40.0
 
 
@@ -59,6 +59,7 @@ class Envelope(Curve):
         return cls(raw, scale, x, z, np.diff(z, axis=0).min(axis=0) < 0)
 
     def __post_init__(self) -> None:
+        self.may_dip = True
         self.rows, self.cost = self.raw.rows, self.raw.cost + len(self.x) * bool(self.dips.any())
 
     @property

@@ -142,7 +142,7 @@ def _mode(cells: Cells, odds: Array) -> Array:
 def _log_weight(cells: Cells, steps: Array) -> Array:
     """Log of P(X = x + steps) / P(X = x) at even odds."""
     a, b, c, d = cells
-    # A difference of log factorials would lose its digits in a large arm. The beta function does not.
+    # A difference of log factorials would lose its digits in a large arm, unlike these.
     total = special.betaln(a + 1, steps) - special.betaln(b - steps + 1, steps)
     if c is None or d is None:
         return total

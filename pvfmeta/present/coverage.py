@@ -79,11 +79,12 @@ class Coverage:
             (r.coverage_mcse for r in self.rows if math.isfinite(r.coverage_mcse)), default=0
         )
         notes = [
-            f"The coverage simulation drew {self.n_sim:,} data sets for each tau2 (seed {self.seed}), "
+            f"The coverage simulation drew {self.n_sim:,} data sets for each tau2 "
+            f"(seed {self.seed}), "
             f"so its coverages have standard errors of up to {100 * error:.1f} points. It assumes "
             f"{kept}; normal true effects around the random-effects estimate, {measure.title} "
-            f"{significant(float(measure.to_natural(self.mean)))}; and no publication bias. It tries "
-            "tau2 at 0, at the REML estimate and at the 75% point of its confidence distribution."
+            f"{significant(float(measure.to_natural(self.mean)))}; and no publication bias. "
+            "It tries tau2 at 0, at the REML estimate and at the 75% point of its confidence distribution."
         ]
         for rows in self.by_method:
             if (unbounded := max(row.unbounded for row in rows)) > 0:
@@ -93,8 +94,8 @@ class Coverage:
                 )
             if (answered := min(row.answered for row in rows)) < 0.999:
                 notes.append(
-                    f"{rows[0].label}: up to {share(1 - answered)} of the simulated data sets had no "
-                    "answer, and are not counted."
+                    f"{rows[0].label}: up to {share(1 - answered)} of the simulated data sets had "
+                    "no answer, and are not counted."
                 )
         return notes
 

@@ -40,7 +40,8 @@ class Document:
             found.append(notes.NARROW_PREDICTION)
         if np.isnan(analysis.fits[0].weights).any():
             found.append(
-                f"{analysis.fits[0].label} gives these studies no weights, because its estimate does not follow their effects."
+                f"{analysis.fits[0].label} gives these studies no weights, "
+                "because its estimate is infinite or does not follow their effects."
             )
         found += [note for step in self.steps for note in step.notes]
         if self.subgroups:

@@ -60,11 +60,8 @@ def of_analysis(document: Document, *, predictions: bool = True) -> Content:
     right = [f"Weight\n{weights:.24}".strip(), _heading(write.show, alpha)]
     footer = [f"Heterogeneity: {heterogeneity_line(analysis.lead)}"]
     if subgroups:
-        footer.append(
-            f"Test for subgroup differences ({first.label}): {prose.subgroup_test(*subgroups.test)}".replace(
-                "chi2", "χ²"
-            )
-        )
+        test = prose.subgroup_test(*subgroups.test).replace("chi2", "χ²")
+        footer.append(f"Test for subgroup differences ({first.label}): {test}")
         footer += ["The total is of other rows than the subgroups."] * subgroups.has_own_rows
     predicted = [row.prediction for row in totals if row.prediction is not None]
     right += [f"{percent(alpha)}\nprediction"] * bool(predicted)

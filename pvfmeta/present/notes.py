@@ -54,8 +54,8 @@ def on_sparse_counts(studies: Studies) -> Iterator[str]:
     switch = ", which needs the measure OR," if studies.measure in ("RR", "RD") else ""
     yield (
         "The counts are sparse, so intervals that rest on each study's normal approximation can be "
-        f"biased and too narrow. Edgington's method with provider 'midp'{switch} held its level best "
-        "in simulations of trials with rare events."
+        f"biased and too narrow. Edgington's method with provider 'midp'{switch} held its level "
+        "best in simulations of trials with rare events."
     )
 
 
@@ -79,7 +79,7 @@ def on_infinite_limits(fit: Fit, alpha: float) -> Iterator[str]:
     infinite = [name for name, value in named if np.isinf(value)]
     if not infinite:
         return
-    reason = "The combined curve never reaches that level, as can happen when studies have an empty cell."
+    reason = "The combined curve never reaches that level, as can happen with empty cells."
     if fit.adjustment.form == "varying":
         reason = (
             "Far from the data the heterogeneity grows to explain every study, so the curve levels "
@@ -124,13 +124,13 @@ def on_subgroups(subgroups: Subgroups, alpha: float) -> Iterator[str]:
         yield f"In no subgroup, because '{subgroups.title}' has no value: {labels}."
     for group in subgroups.groups:
         if group.problem:
-            yield f"Subgroup '{group.name}' has no result, and is left out of the test: {group.problem}"
+            yield f"Subgroup '{group.name}' has no result, and is not in the test: {group.problem}"
         elif group.dataset.studies.k == 1:
-            yield f"Subgroup '{group.name}' has one study, so its result allows for no heterogeneity."
+            yield f"Subgroup '{group.name}' has one study, so it allows for no heterogeneity."
     for name, fit in fits.items():
         yield from (f"Subgroup '{name}', {note}" for note in on_infinite_limits(fit, alpha))
     if len(fits) < 2:
-        yield f"There is no test for differences, because it needs two subgroups with a result, not {len(fits)}."
+        yield "There is no test for differences, because it needs two subgroups with a result."
     elif (
         subgroups.whole.adjustment.is_plug_in_tau2
         and min(f.studies.k for f in fits.values()) <= _FEW_STUDIES

@@ -102,11 +102,12 @@ class Methods:
             )
         for step in document.steps:
             yield (
-                f"The {step.whole.label} analysis was repeated with each study {step.verb} in turn, "
-                "treating heterogeneity afresh each time."
+                f"The {step.whole.label} analysis was repeated with each study {step.verb} in "
+                "turn, treating heterogeneity afresh each time."
             )
         if self.analysis.studies.k >= asymmetry.FEWEST_STUDIES:
-            yield f"Asymmetry was examined by a funnel plot and Egger's test{self._cite(asymmetry.CITATION)}."
+            cited = self._cite(asymmetry.CITATION)
+            yield f"Asymmetry was examined by a funnel plot and Egger's test{cited}."
 
     def _cite(self, citation: str) -> str:
         if citation and citation not in self.references:
@@ -147,7 +148,8 @@ class Methods:
         else:
             yield f"Each study contributed its {title} and standard error."
         if self.analysis.dataset.input_size > studies.k:
-            yield f"Of {self.analysis.dataset.input_size} rows, {studies.k} were analysed; see the notes."
+            rows = self.analysis.dataset.input_size
+            yield f"Of {rows} rows, {studies.k} were analysed; see the notes."
 
     def _combiners(self) -> Iterator[str]:
         fits, settings = [f for f in self.analysis.fits if f.is_combiner], self.analysis.settings

@@ -199,9 +199,10 @@ class Tables:
         return grid if self.measure.has_null else grid.without("p-value")
 
     def legend(self) -> str:
-        test = f" The p-value is two-sided, for a true {self.measure.title} of {self.measure.to_natural(0.0):g}."
+        null = f"a true {self.measure.title} of {self.measure.to_natural(0.0):g}"
+        test = f" The p-value is two-sided, for {null}." if self.measure.has_null else ""
         return (
-            f"The estimate is the median of the confidence distribution.{test * self.measure.has_null} "
+            f"The estimate is the median of the confidence distribution.{test} "
             "AUCC is the area under the confidence curve, a width that does not depend on the "
             "level. CI skewness and AUCC ratio run from -1 to 1, and are positive when the "
             "uncertainty reaches further above the estimate."

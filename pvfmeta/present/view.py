@@ -55,8 +55,8 @@ def _view_of(measure: Measure, xlim: Any) -> View:
         low, high = np.where(np.isinf(view), np.sign(view) * edge, view)
     if not (low < high and max(abs(low), abs(high)) < _WIDEST[measure.link]):
         raise InputError(
-            f"xlim must be two rising values of the {measure.title}{_RANGES.get(measure.link, '')}, "
-            f"not {xlim!r}."
+            f"xlim must be two rising values of the {measure.title}"
+            f"{_RANGES.get(measure.link, '')}, not {xlim!r}."
         )
     return float(low), float(high)
 

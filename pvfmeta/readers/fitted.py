@@ -87,7 +87,7 @@ def _position(label: object, names: list[str], param: str | int) -> int:
 
 
 def _require_identified(label: object, fitted: Any, names: list[str], position: int) -> None:
-    """statsmodels fits collinear regressors without a word, and shares the effect among them."""
+    """Collinear regressors share their effect in statsmodels, without a word."""
     design = _design(fitted)
     if design is None or design.shape[1] > len(names) or not np.isfinite(design).all():
         return

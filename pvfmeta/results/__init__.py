@@ -1,1 +1,1 @@
-"""What a fit returns: the statsmodels-style face of the engine. `pvfmeta` exports what is public."""
+"""What a fit returns: the statsmodels-style face of the engine."""

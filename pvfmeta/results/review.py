@@ -18,7 +18,7 @@ with_own_subgroups = partial(compose, by=None)
 
 
 class ReviewResults(Mapping[str, Comparison]):
-    """A mapping from each analysis that has an answer to its `Comparison`. Made by `Review.compare`."""
+    """A mapping from each answered analysis to its `Comparison`. Made by `Review.compare`."""
 
     def __init__(
         self, overview: Overview, comparisons: Mapping[str, Comparison], reading: str
@@ -83,7 +83,8 @@ class ReviewResults(Mapping[str, Comparison]):
             f"import pvfmeta as pm\n\nreview = pm.Review.from_file({self._reading})\n"
             f"results = review.compare({[method.name for method in overview.methods]}, "
             f"heterogeneity={settings.adjuster.name!r}, provider={settings.provider.name!r}, "
-            f"alternative={settings.alternative!r})\nresults.save_report('report.html', alpha={alpha})"
+            f"alternative={settings.alternative!r})\n"
+            f"results.save_report('report.html', alpha={alpha})"
         )
         write_atomically(
             path, render_review(overview, check_alpha(alpha), with_own_subgroups, code)

@@ -101,7 +101,7 @@ class SubgroupResults(Mapping[str, "MetaResults"]):
         favours: Names = None,
         xlim: Limits = None,
     ) -> "Figure":
-        """Draw the studies in their groups. The arguments are those of `MetaResults.plot_forest`."""
+        """Draw the studies in their groups. For the arguments see `MetaResults.plot_forest`."""
         from pvfmeta.present.plots.figures import forest
 
         document = compose(self._whole, alpha, arms=arms, favours=favours, xlim=xlim)

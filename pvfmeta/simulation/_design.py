@@ -199,7 +199,7 @@ class Design:
 
 
 def grid_of(design: Design) -> Grid:
-    """The generator and its levels. A level given beside the place where it is kept overrides it."""
+    """The generator and its levels. A level given elsewhere overrides the one that is kept."""
     generator = registry.resolve("generator", design.generator)
     own = {key: value for key in _OWN_KEYS if (value := getattr(design, key)) is not None}
     is_the_papers = set(_OWN_KEYS) <= {*generator.part.factors, *generator.part.constants}

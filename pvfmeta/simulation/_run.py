@@ -68,7 +68,8 @@ def run(
         save(results, store)
     for (method, adjuster, provider), rows in results.failures.groupby(list(CELL_KEYS), sort=False):
         warnings.warn(
-            f"{method} with {adjuster} and {provider} failed on {rows['count'].sum():,} data sets, which its "
+            f"{method} with {adjuster} and {provider} failed on "
+            f"{rows['count'].sum():,} data sets, which its "
             f"measures leave out. {rows['error'].iloc[0]}",
             PvfmetaWarning,
             stacklevel=2,

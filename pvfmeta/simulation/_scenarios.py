@@ -154,7 +154,7 @@ def _checked(sample: Any, count: int) -> Drawn:
         array = as_floats(name, values)
         if array.shape not in ((), (count,)):
             raise InputError(
-                f"{name} has shape {array.shape}. Give one value, or one for each of the n data sets."
+                f"{name} has shape {array.shape}. Give one value, or one for each data set."
             )
         if not np.isfinite(array).all():
             raise InputError(f"{name} holds NaN or infinity. Give finite values.")

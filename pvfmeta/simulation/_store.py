@@ -103,7 +103,7 @@ def _make(folder: Path) -> None:
 
 
 def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 knew only the paper's generator and the normal provider. Its files stay as they are."""
+    """Format 1 knew only the paper's generator and the normal provider. Its files are kept."""
     design = {
         **stored["design"],
         "generator": "normal",

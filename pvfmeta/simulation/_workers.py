@@ -68,8 +68,8 @@ def on_cluster(plan: Plan, chunks: Sequence[Chunk], address: str) -> Finished:
         raise
     except Exception as error:
         raise WorkLostError(
-            f"The cluster at {address} lost the work ({type(error).__name__}: {error!s:.200}). Check "
-            "that it runs, and that its workers have pvfmeta and your plugins."
+            f"The cluster at {address} lost the work ({type(error).__name__}: {error!s:.200}). "
+            "Check that it runs, and that its workers have pvfmeta and your plugins."
         ) from None
 
 

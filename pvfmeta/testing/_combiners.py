@@ -137,7 +137,7 @@ def slopes(entry: Entry) -> None:
         )
         require(
             close(special.softmax(own), rises / rises.sum(), 1e-4),
-            "Its log_slopes disagree with combine. Correct them, or remove them to use differences.",
+            "Its log_slopes disagree with combine. Correct or remove them.",
         )
 
 

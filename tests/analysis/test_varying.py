@@ -113,6 +113,13 @@ def test_limits_are_the_outermost_crossings_of_a_curve_that_dips():
     assert dips
 
 
+@pytest.mark.parametrize("method", ["edgington", "fisher"])
+def test_a_shallow_dip_with_a_smooth_peak_is_levelled(method):
+    effect, se = np.array([-0.51, 1.1, -0.1]), np.array([0.11, 1.63, 0.35])
+    results = pm.MetaAnalysis(effect, se=se).fit(method, heterogeneity="profile")
+    assert np.diff(results.cdf(np.linspace(-1, 0, 20_000))).min() > -1e-8
+
+
 def test_prediction_is_marginals_and_comparators_use_reml(steroids):
     found = steroids.compare(["edgington", "random"], heterogeneity="profile")
     marginal = steroids.fit(heterogeneity="marginal").prediction_interval()

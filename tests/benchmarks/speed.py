@@ -1,6 +1,7 @@
 """Time pvfmeta beside a plain SciPy baseline, in one run on one core.
 
-Run ``python tests/benchmarks/speed.py [PART]... [--earlier FOLDER]``. docs/speed.md explains the figures.
+Run ``python tests/benchmarks/speed.py [PART]... [--earlier FOLDER]``.
+docs/speed.md explains the figures.
 """
 
 import os
@@ -141,9 +142,7 @@ def review(path):
 def coverage():
     command = "-m", "pvfmeta", "analyze", "--example", "corticosteroids"
     simulated, plain = seconds(process(*command, "--coverage"), process(*command), repeats=3)
-    print(
-        f"analyze --coverage: {simulated:.1f} s, {simulated / plain:.1f} times the command without it"
-    )
+    print(f"analyze --coverage: {simulated:.1f} s, {simulated / plain:.1f} times the plain command")
 
 
 def growth():

@@ -39,13 +39,15 @@ READABLE = [
     ("Study,n (drug),N (drug),n (placebo),N (placebo)\nA,10,50,20,50", ODDS),
     ("Study,n1,N1,n2,N2\nA,10,50,20,50", ODDS),
     (
-        "Study,No. of events IG,No. of patients IG,No. of events CG,No. of patients CG\nA,10,50,20,50",
+        "Study,No. of events IG,No. of patients IG,No. of events CG,No. of patients CG"
+        "\nA,10,50,20,50",
         ODDS,
     ),
     ("Study,a,b,c,d\nA,10,40,20,30", ODDS),
     ("Study,x1i,t1i,x2i,t2i\nA,10,200,20,100", RATE),
     (
-        "Study,Treatment events,Treatment person-years,Control events,Control person-years\nA,10,200,20,100",
+        "Study,Treatment events,Treatment person-years,Control events,Control person-years"
+        "\nA,10,200,20,100",
         RATE,
     ),
     ('"study" "yi" "sei"\n"1" "A" 1 0.5', MEANS),

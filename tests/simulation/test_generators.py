@@ -1,4 +1,4 @@
-"""Generators, providers, prediction, data sets like the user's, and runs that lose their workers."""
+"""Generators, providers, prediction, data sets like the user's, and lost workers."""
 
 import json
 import os

@@ -27,7 +27,7 @@ class SkewNormal(pm.Provider):
             return lambda mu: pm.PValues(z=(np.asarray(mu)[..., None] - studies.effect) / se)
         centred = studies.effect - studies.effect.mean(axis=-1, keepdims=True)
         cumulant = (centred**3).sum(axis=-1) * k / ((k - 1) * (k - 2))
-        # The true effects are a multiple of a half normal, plus a normal. This is the former's mean.
+        # The true effects are a multiple of a half normal, plus a normal. This is its mean.
         third = np.clip(cumulant, -_MOST_SKEWNESS * tau2**1.5, _MOST_SKEWNESS * tau2**1.5)
         mean = np.cbrt(third * 2 / (4 - np.pi))[..., None]
         scale = np.hypot(se, mean)

@@ -78,8 +78,9 @@ class Overview:
             if item.analysis
         )
         return bool(few) * (
-            f"In {counted(few, 'analysis', 'analyses')} of 2 to 20 studies tau2 is treated as known, which "
-            "can make an interval too narrow. Heterogeneity 'profile' allows for its uncertainty."
+            f"In {counted(few, 'analysis', 'analyses')} of 2 to 20 studies tau2 is treated as "
+            "known, which can make an interval too narrow. Heterogeneity 'profile' allows for its "
+            "uncertainty."
         )
 
 

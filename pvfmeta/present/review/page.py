@@ -1,4 +1,4 @@
-"""A review as one web page. Its forest plots are tables, which stay small and quick by the hundred."""
+"""A review as one web page. Its forest plots are tables, which stay small by the hundred."""
 
 import math
 from dataclasses import dataclass

@@ -53,9 +53,9 @@ def text(overview: Overview, alpha: float) -> str:
     """A block for each analysis, with a line for each method on the natural scale."""
     outcomes = list(overview.each(lambda _, analysis: _lines(analysis, alpha)))
     legend = (
-        f"Each line gives the estimate, its {numbers.percent(alpha)} interval and the p-value. A star "
-        "marks a conclusion that differs from the first method's. The report and the JSON have "
-        "subgroups and all the notes."
+        f"Each line gives the estimate, its {numbers.percent(alpha)} interval and the p-value. A "
+        "star marks a conclusion that differs from the first method's. The report and the JSON "
+        "have subgroups and all the notes."
     )
     opening = [counts_sentence(outcomes, alpha), overview.described(), overview.caution(), legend]
     blocks = ["\n".join(fill(sentence) for sentence in opening if sentence)]

@@ -40,7 +40,8 @@ def rows_of(export: Export, number: str, request: Request) -> tuple[Table, Table
     if all(twice):
         raise InputError(
             f"Analysis {number} has only SUBGROUP_ONLY rows, which can count patients twice. "
-            f"Choose a subgroup with --where Subgroup=NAME: {', '.join(map(repr, dict.fromkeys(groups)))}."
+            f"Choose a subgroup with --where Subgroup=NAME: "
+            f"{', '.join(map(repr, dict.fromkeys(groups)))}."
         )
     total = table
     if any(twice):
@@ -171,9 +172,10 @@ def _how_the_measure_was_found(numbers: Numbers, found: Match) -> str:
         "effect" not in numbers.exported
         and not found.reading.arms
         and found.score[0] < 3 * found.agrees.sum()
+        and measure is None
+        and not (numbers["own"] < 0).any()
     ):
-        if measure is None and not (numbers["own"] < 0).any():
-            raise _ratios_or_differences()
+        raise _ratios_or_differences()
     if measure in (None, "RATIO"):
         kind = "ratios" if measure else "differences"
         return f"The review's own results show these to be {kind}. Name the measure with --measure."

@@ -41,7 +41,8 @@ def check_against_results(
             marked = np.isin(np.arange(len(labels)), dataset.kept[differences[best]])
             notes.append(
                 f"Column '{header}' contradicts the {MEASURES[best].title} that the raw data give, "
-                f"and was not used. Check the arms and the numbers of: {table.named(labels, marked)}."
+                f"and was not used. Check the arms and the numbers of: "
+                f"{table.named(labels, marked)}."
             )
         elif source.measure is None and best != ours:
             notes.append(

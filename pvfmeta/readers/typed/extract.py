@@ -103,7 +103,7 @@ def _marked(table: Table, sources: list[Source], test: cells.CellTest) -> Array:
 
 
 def _read_sources(table: Table, layout: Layout, labels: list[str], studies: Array) -> list[_Read]:
-    """Give each row to the first source that it fills. The first also takes those that fill none."""
+    """Give each row to the first source that it fills. The first takes those that fill none."""
     first, *others = layout.sources
     if first.limits and _limits_are_ratios(table, first, labels):
         first, others = replace(first, kind="intervals", columns=first.limits), []

@@ -19,7 +19,8 @@ _SUSPECT = re.compile(
     r"|fixed|random|common|pooled|meta-?analysis|mh|m-h|i-v|dl|reml|peto|theta|итого)\b|合計|合计"
 )
 _CLOSING = re.compile(
-    r"(?i)(grand )?(totals?|totale|totaal|sum|summe|gesamt|overall|combined|summary|合計|合计|итого)"
+    r"(?i)(grand )?(totals?|totale|totaal|sum|summe|gesamt|overall|combined|summary"
+    r"|合計|合计|итого)"
     r"( (effect|estimate|result|model|events))?\W*(\(.*\))?"
 )
 # No study is called this, unless it has a year.
