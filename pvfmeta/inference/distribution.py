@@ -145,7 +145,11 @@ class ConfidenceDistribution:
             np.concatenate([low + (high - low) * _ACROSS, centre + scale * _AROUND]), axis=0
         )
         # A mixture falls only if its components do, and a few of them cost far less.
-        cdf = self.rough().tails(grid).p
+        rough = self.rough()
+        tails = rough.tails(np.vstack([grid, [[0.0]]]))
+        if rough is self:
+            self.pvalue = np.minimum(2 * np.minimum(tails.p[-1], tails.q[-1]), 1.0)
+        cdf = tails.p[:-1]
         self._seen = grid[:, 0], cdf[:, 0]
         fallen = cdf < np.maximum.accumulate(cdf, axis=0) - 1e-6
         if fallen.any() and not self.curve.may_dip:

@@ -22,6 +22,7 @@ class CoverageRow:
     width: float  # the mean over the intervals that are finite
     unbounded: float  # the share that are not
     answered: float  # the share of data sets with an answer
+    problem: str  # why one of the others has none
 
     @property
     def label(self) -> str:
@@ -63,6 +64,12 @@ class Coverage:
     def sentence(self, alpha: float) -> str:
         first, *others = self.by_method[0], *self.by_method[self.n_chosen :]
         beside = listed([f"{_span(rows)} for {rows[0].label}" for rows in others]) if others else ""
+        if not any(row.answered for row in first):
+            return (
+                f"{first[0].label} had no answer in simulated studies like these"
+                + f"; coverage was {beside}" * bool(others)
+                + "."
+            )
         return (
             f"In simulated studies like these, the {percent(alpha)} interval of {first[0].label} "
             f"contained the true mean {_span(first)} of the time"
@@ -80,11 +87,12 @@ class Coverage:
         )
         notes = [
             f"The coverage simulation drew {self.n_sim:,} data sets for each tau2 "
-            f"(seed {self.seed}), "
-            f"so its coverages have standard errors of up to {100 * error:.1f} points. It assumes "
-            f"{kept}; normal true effects around the random-effects estimate, {measure.title} "
-            f"{significant(float(measure.to_natural(self.mean)))}; and no publication bias. "
-            "It tries tau2 at 0, at the REML estimate and at the 75% point of its confidence distribution."
+            f"(seed {self.seed}), so its coverages have standard errors of up to "
+            f"{100 * error:.1f} points. It assumes {kept}; normal true effects around the "
+            f"random-effects estimate, {measure.title} "
+            f"{significant(float(measure.to_natural(self.mean)))}; and no publication bias. It "
+            "tries tau2 at 0, at the REML estimate and at the 75% point of its confidence "
+            "distribution."
         ]
         for rows in self.by_method:
             if (unbounded := max(row.unbounded for row in rows)) > 0:
@@ -95,7 +103,8 @@ class Coverage:
             if (answered := min(row.answered for row in rows)) < 0.999:
                 notes.append(
                     f"{rows[0].label}: up to {share(1 - answered)} of the simulated data sets had "
-                    "no answer, and are not counted."
+                    "no answer, and are not counted. One reason: "
+                    + max(row.problem for row in rows)
                 )
         return notes
 

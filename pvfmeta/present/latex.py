@@ -8,7 +8,7 @@ from pvfmeta.present.escaping import latex
 
 # In points: the text of an article, the space between columns, and a character of each size.
 _LINE, _PADDING = 345.0, 6.0
-_CHARACTERS = {"footnotesize": 4.4, "scriptsize": 4.1, "tiny": 3.5}
+_CHARACTERS = {"footnotesize": 4.65, "scriptsize": 4.35, "tiny": 3.7}
 _LEAST_LABEL, _LEAST_HEADER = 14, 8
 # A tabular cannot break across pages.
 _LINES_ON_A_PAGE = 44

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pvfmeta import registry
+from pvfmeta.engine.many import Table
 from pvfmeta.engine.settings import RECOMMENDED
 from pvfmeta.engine.single import Analysis
 from pvfmeta.model import model_of
@@ -25,40 +26,41 @@ def simulate_coverage(analysis: Analysis, alpha: float, *, progress: bool = True
     trials, rows = [Trial.of(scenario, design.seed) for scenario in grid_of(design).scenarios()], []
     with progress_bar(REPETITIONS * len(trials), 0, progress) as bar:
         for trial in trials:
-            counted, widths = [], []
+            pieces, mean = [], np.asarray(like.mean)
             for chunk in trial.chunks(REPETITIONS):
-                batch, mean, _ = trial.scenario.draw(design.seed, chunk.number, chunk.size)
-                tables = [t.columns for t in plan.fit(batch, cells, (*LIMITS, "ci_width"))]
-                counted.append([count_outcomes(table, Truth(mean, mean, None)) for table in tables])
-                widths.append(
-                    [np.sum(t["ci_width"], where=np.isfinite(t["ci_width"])) for t in tables]
-                )
+                batch = trial.scenario.draw(design.seed, chunk.number, chunk.size).batch
+                pieces.append(plan.fit(batch, cells, (*LIMITS, "ci_width")))
                 bar.update(chunk.size)
-            for cell, outcomes, width in zip(
-                cells, np.sum(counted, 0), np.sum(widths, 0), strict=True
-            ):
-                found, answered = shares(outcomes), outcomes[0]
-                bounded = round(answered * (1 - found["unbounded"])) if answered else 0
-                rows.append(
-                    CoverageRow(
-                        *cell,
-                        tau2=trial.scenario.levels["tau2"],
-                        coverage=found["coverage"],
-                        coverage_mcse=found["coverage_mcse"],
-                        width=float(width / bounded) if bounded else np.inf if answered else np.nan,
-                        unbounded=found["unbounded"],
-                        answered=float(answered / REPETITIONS),
-                    )
-                )
+            truth, tau2 = Truth(mean, mean, None), trial.scenario.levels["tau2"]
+            rows += [
+                _row(cell, tables, truth, tau2)
+                for cell, *tables in zip(cells, *pieces, strict=True)
+            ]
     return Coverage(rows, len(analysis.fits), like.mean, like.has_counts, REPETITIONS, design.seed)
+
+
+def _row(cell: Cell, tables: list[Table], truth: Truth, tau2: float) -> CoverageRow:
+    results = {
+        name: np.concatenate([t.columns[name] for t in tables]) for name in tables[0].columns
+    }
+    found, answered = shares(count_outcomes(results, truth)), ~np.isnan(results["ci_low"])
+    widths = results["ci_width"][np.isfinite(results["ci_width"])]
+    return CoverageRow(
+        *cell,
+        tau2=tau2,
+        coverage=found["coverage"],
+        coverage_mcse=found["coverage_mcse"],
+        width=float(widths.mean()) if widths.size else np.inf if answered.any() else np.nan,
+        unbounded=found["unbounded"],
+        answered=float(answered.mean()),
+        problem=next((str(error) for table in tables for error, _ in table.failures), ""),
+    )
 
 
 def _cells(analysis: Analysis, has_counts: bool) -> list[Cell]:
     """The user's methods, and then the ones that are recommended in their place."""
-    normal, edgington = (
-        registry.resolve("provider", "normal"),
-        registry.resolve("method", RECOMMENDED[0]),
-    )
+    normal = registry.resolve("provider", "normal")
+    edgington = registry.resolve("method", RECOMMENDED[0])
     settings = analysis.settings
     cells = [
         Cell(fit.method, fit.adjustment.adjuster, settings.provider if fit.is_combiner else normal)

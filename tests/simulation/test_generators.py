@@ -202,3 +202,10 @@ def test_a_cluster_without_workers_is_reported(tmp_path, monkeypatch):
         pytest.raises(pm.PvfmetaError, match=r"no workers.*resume"),
     ):
         run(design, tmp_path, scheduler=cluster.scheduler_address, progress=False)
+
+
+def test_a_method_that_cannot_be_simulated_is_said_to_have_no_answer(cli):
+    flags = "- --measure PLO --provider midp --method edgington --coverage"
+    result = cli("analyze", *flags.split(), stdin="events,total\n3,20\n9,31\n14,35\n")
+    assert "had no answer in simulated studies" in " ".join(result.stdout.split())
+    assert "these studies have no counts" in result.stderr
