@@ -95,7 +95,7 @@ class QProfile(NamedTuple):
         target = np.broadcast_to(target, np.broadcast_shapes(np.shape(target), self.unit.shape))
         # Q is at least its unweighted sum over the largest variance.
         squares = self.effect.var(axis=-1) * self.effect.shape[-1]
-        start = np.maximum(squares / target - self.excess.max(axis=-1), 1.0)
+        start = np.fmax(squares / target - self.excess.max(axis=-1), 1.0)
         rows = np.broadcast_to(np.arange(self.unit.size), target.shape)
 
         def sums(ratio: Array, some: Array | None) -> tuple[Array, Array]:

@@ -108,3 +108,15 @@ def test_marginal_stouffer_is_students_t_when_the_studies_are_exact():
     assert results.sf(1e3) == pytest.approx(student.sf(1e3), rel=1e-3)
     new_study = stats.t(4, effect.mean(), effect.std(ddof=1) * np.sqrt(1.2))
     np.testing.assert_allclose(results.prediction_interval(), new_study.interval(0.95), rtol=1e-4)
+
+
+def test_marginal_with_two_equal_effects_has_no_heterogeneity():
+    model = pm.MetaAnalysis([0.3, 0.3], se=[0.1, 0.2])
+    found, plain = (
+        model.compare("edgington", heterogeneity=h).summary_frame() for h in ("marginal", "none")
+    )
+    np.testing.assert_allclose(found, plain, rtol=1e-5, atol=1e-6)
+    batch = pm.fit_many(
+        [[0.3, 0.3], [0, 1]], se=model.se, methods="edgington", heterogeneity="marginal"
+    )
+    assert batch.ci_low[0] == pytest.approx(plain.ci_low.item(), abs=1e-5)
