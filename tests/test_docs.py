@@ -23,6 +23,8 @@ PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("plugins
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 # Full studies take minutes, and the same flags can be tried on a few data sets.
 BRIEFLY = ["--k", "3", "--n-large", "1", "--i2", "0.6", "--n-sim", "20", "--jobs", "1"]
+# Simulated trials with rare events can have none at all.
+NO_ANSWER = re.compile(r"Warning: .* failed on .* (No study is left|Mantel-Haenszel is undefined)")
 OFFLINE = ["--no-index", "--no-deps", "--no-build-isolation", "--target", "site"]
 
 
@@ -72,7 +74,7 @@ def test_code_blocks(page, tmp_path):
             encoding="utf-8",
         )
         assert done.returncode == 0, f"{command}\n{done.stdout}\n{done.stderr}"
-        assert "Warning:" not in done.stderr
+        assert "Warning:" not in NO_ANSWER.sub("", done.stderr)
         printed += (done.stdout + done.stderr).splitlines()
     assert [line for line in code["text"].splitlines() if line and line not in printed] == []
 
@@ -115,4 +117,4 @@ def test_links(page):
         assert target.exists(), path
         if anchor:
             titles = re.findall(r"^#+ (.+)", text_of(target), re.MULTILINE)
-            assert anchor in [title.lower().replace(" ", "-") for title in titles]
+            assert anchor in [title.strip("`").lower().replace(" ", "-") for title in titles]

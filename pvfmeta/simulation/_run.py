@@ -67,10 +67,11 @@ def run(
     if out is not None:
         save(results, store)
     for (method, adjuster, provider), rows in results.failures.groupby(list(CELL_KEYS), sort=False):
+        causes = rows.groupby("error")["count"].sum()
+        share = f"The commonest cause, in {causes.max():,}: " if len(causes) > 1 else ""
         warnings.warn(
-            f"{method} with {adjuster} and {provider} failed on "
-            f"{rows['count'].sum():,} data sets, which its "
-            f"measures leave out. {rows['error'].iloc[0]}",
+            f"{method} with {adjuster} and {provider} failed on {causes.sum():,} data sets, "
+            f"which its measures leave out. {share}{causes.idxmax()}",
             PvfmetaWarning,
             stacklevel=2,
         )

@@ -129,6 +129,17 @@ def test_a_plugin_that_fails_sometimes_lowers_converged():
     assert results.failures["count"].sum() == round(100 * (1 - picky))
 
 
+def test_the_warning_names_the_commonest_cause_of_failure():
+    # With 2 trials, no events at all has the chance e^-2, and none in just one arm 2(e^-1 - e^-2).
+    factors = {"k": 2, "size": 50, "risk": 0.01, "tau2": 0.0, "mean_effect": 0.0}
+    design = Design(generator="binary", factors=factors, methods=["mantel_haenszel"], n_sim=200)
+    with pytest.warns(
+        pm.PvfmetaWarning, match=r"commonest cause, in \d+: Mantel-Haenszel is undef"
+    ):
+        results = run(design, jobs=1, progress=False)
+    assert results.failures["error"].str.startswith("No study is left").any()
+
+
 def test_the_figure_has_a_panel_for_each_i2_and_number_of_large_studies():
     design = dataclasses.replace(SMALL, k=[3, 5], n_large=[0, 1], i2=[0, 0.3, 0.6])
     results = run(design, jobs=1, progress=False)
