@@ -16,7 +16,7 @@ from pvfmeta.numerics import CACHE_ELEMENTS, Array
 from pvfmeta.numerics.quadrature import gauss_legendre, gauss_rule, highest_coefficients
 from pvfmeta.registry.parts import Entry
 
-_ROUGH_NODES, _FINER_NODES, _AREA_NODES = 10, 64, {True: 12, False: 5}
+_ROUGH_NODES, _FINER_NODES, _CONDENSED_NODES = 10, 64, 12
 # The nodes in a panel and the panels in a block, for a single fit and for a batch.
 _NODES_AND_PANELS = {True: (20, 4), False: (10, 1)}
 # Variances further apart than this can give tau2 a second mode, which rough nodes would miss.
@@ -60,8 +60,8 @@ class Components(ABC):
         """The whole mixture, from small values to large, for as long as it is asked for."""
         yield self.rough
 
-    def for_area(self, thorough: bool) -> Block:
-        """A few components that give the same area under the confidence curve."""
+    def condensed(self, thorough: bool) -> Block:
+        """The fewest components that give the bulk of the curve, and so its area."""
         return self.rough
 
     def trusted(self) -> Array:
@@ -124,6 +124,7 @@ class Quadrature(Components):
         self.adjuster, self.studies, self.law, self.rows = adjuster, studies, law, rows
         self.unit = studies.variance.min(axis=-1).reshape(-1)
         self._blocks: dict[bool, tuple[list[Block], Iterator[Block]]] = {}
+        self._condensed: dict[bool, Block] = {}
 
     @cached_property
     def _median(self) -> Array:
@@ -143,7 +144,12 @@ class Quadrature(Components):
         weights = np.vstack([1 - positive, positive * weights])
         return Block(tau2, np.ones_like(tau2), weights, np.zeros(self.unit.size))
 
-    def for_area(self, thorough: bool) -> Block:
+    def condensed(self, thorough: bool) -> Block:
+        if thorough not in self._condensed:
+            self._condensed[thorough] = self._condense(thorough)
+        return self._condensed[thorough]
+
+    def _condense(self, thorough: bool) -> Block:
         # A component's area over its spread is nearly a polynomial in the reciprocal of the spread.
         variance = self.studies.k / (1 / self.studies.variance).sum(axis=-1).reshape(-1)
         spreads, masses = [], []
@@ -152,9 +158,9 @@ class Quadrature(Components):
             masses.append(block.weights * spreads[-1])
             if (block.remaining * spreads[-1][-1] < 1e-8).all():
                 break
-        nodes, weights = gauss_rule(
-            1 / np.vstack(spreads), np.vstack(masses), _AREA_NODES[thorough]
-        )
+        # The more studies, the less tau2 is in doubt.
+        count = _CONDENSED_NODES if thorough else 4 + 12 // max(self.studies.k, 2)
+        nodes, weights = gauss_rule(1 / np.vstack(spreads), np.vstack(masses), count)
         tau2 = variance * np.maximum(nodes**-2 - 1, 0)
         return Block(tau2, np.ones_like(tau2), weights * nodes, np.zeros(variance.size))
 

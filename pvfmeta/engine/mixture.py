@@ -48,11 +48,11 @@ class MixtureCurve(Curve):
             None if self.only or self.mixture.is_exact else replace(self, only=self.mixture.rough)
         )
 
-    def for_areas(self) -> list[Curve]:
+    def stand_ins(self) -> list[Curve]:
         if self.only or self.mixture.is_exact:
             return []
         thorough = self.accuracy.thorough
-        blocks = [self.mixture.for_area(thorough), *[self.mixture.rough] * (not thorough)]
+        blocks = [self.mixture.condensed(thorough), *[self.mixture.rough] * (not thorough)]
         return [replace(self, only=block) for block in blocks]
 
     def smallest_pvalue(self) -> float:

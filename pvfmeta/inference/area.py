@@ -65,7 +65,7 @@ def side_areas(curve: Curve, landmarks: Landmarks, anchors: Array, accuracy: Acc
 def _sources(curve: Curve, anchors: Array, allowed: float) -> Iterator[tuple[Curve, Array]]:
     """Each curve to integrate, with the data sets for which it is the cheapest that will do."""
     left = np.ones(anchors.shape[1], bool)
-    for stand_in in curve.for_areas():
+    for stand_in in curve.stand_ins():
         rows = np.flatnonzero(left & stand_in.trusted() & np.isfinite(anchors).all(axis=0))
         if rows.size:
             error = abs(stand_in.take(rows).cdf(anchors[:, rows]).z - [[-_Z], [0], [_Z]]).max(

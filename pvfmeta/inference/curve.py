@@ -108,8 +108,8 @@ class Curve(ABC):
         """A much cheaper curve that is good to about 1e-3, if there is one."""
         return None
 
-    def for_areas(self) -> list["Curve"]:
-        """Curves that may have this one's area, the cheapest first."""
+    def stand_ins(self) -> list["Curve"]:
+        """Curves that may match the bulk of this one, and so its area, the cheapest first."""
         return []
 
     def components(self) -> Iterator[tuple["Curve", Array | float, Array | float]]:

@@ -45,6 +45,8 @@ def find_quantiles(
             curve if accuracy.thorough else curve.quicker(), landmarks, levels, tolerance
         )
         return (seen and search.from_points(*seen)) or search.from_centre()
+    if not accuracy.thorough:
+        rough = next(iter(curve.stand_ins()), rough)
     guess = find_quantiles(rough, landmarks, levels, accuracy, _ROUGH_TOLERANCE, seen)
     if accuracy.thorough:
         return _Search(curve, landmarks, levels, tolerance).from_guess(guess, 0.0)
