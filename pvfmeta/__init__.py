@@ -13,6 +13,7 @@ from pvfmeta._version import __version__
 if TYPE_CHECKING:
     from pvfmeta import datasets, simulation, testing
     from pvfmeta.batch import fit_many
+    from pvfmeta.builtin.half_normal import HalfNormal
     from pvfmeta.contracts.generators import Generator, Sample
     from pvfmeta.contracts.heterogeneity import Heterogeneity
     from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator, Provider, hookimpl
@@ -31,6 +32,7 @@ __all__ = [
     "Comparison",
     "FitError",
     "Generator",
+    "HalfNormal",
     "Heterogeneity",
     "InputError",
     "MetaAnalysis",
@@ -57,6 +59,7 @@ __all__ = [
 # Names load on first use, so that the command line starts without waiting for pandas.
 _HOMES = {
     "batch": ["fit_many"],
+    "builtin.half_normal": ["HalfNormal"],
     "contracts.parts": ["Adjuster", "Combiner", "Comparator", "Provider", "hookimpl"],
     "contracts.heterogeneity": ["Heterogeneity"],
     "contracts.pvalues": ["PValues"],

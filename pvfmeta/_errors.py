@@ -4,6 +4,8 @@ import difflib
 from collections.abc import Iterable
 from typing import Any
 
+_LONGEST_LIST = 700  # characters, so that a message fits a screen
+
 
 class PvfmetaError(ValueError):
     """Base of every error that pvfmeta raises on purpose.
@@ -43,6 +45,6 @@ def unknown_name(what: str, name: object, known: Iterable[str]) -> InputError:
     by_lower = {option.lower(): option for option in known}
     nearest = difflib.get_close_matches(str(name).lower(), by_lower, n=1, cutoff=0.5)
     hint = f" Did you mean {by_lower[nearest[0]]!r}?" if nearest else ""
-    return InputError(
-        f"Unknown {what} {name!r}.{hint} Choose from: {', '.join(by_lower.values())}."
-    )
+    options = ", ".join(by_lower.values())
+    options = options if len(options) <= _LONGEST_LIST else f"{options[:_LONGEST_LIST]} .."
+    return InputError(f"Unknown {what} {name!r:.200}.{hint} Choose from: {options}.")

@@ -1,16 +1,15 @@
 """Private home of `fit_many`."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pvfmeta._errors import FitError, InputError, PvfmetaWarning
+from pvfmeta._errors import FitError, PvfmetaWarning
 from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator, Provider
 from pvfmeta.effects.batches import Batch
-from pvfmeta.effects.formulas import spread_argument
 from pvfmeta.engine.many import BatchFitter
 from pvfmeta.engine.settings import PAPER_COMBINERS, Settings, check_alpha
 from pvfmeta.inference.distribution import RESULT_COLUMNS
@@ -29,6 +28,7 @@ def fit_many(
     provider: str | Provider = "normal",
     alternative: str = "greater",
     alpha: float = 0.05,
+    data: Mapping[str, ArrayLike] | None = None,
 ) -> pd.DataFrame:
     """Fit many data sets at once. Each row equals the single fit of its data set.
 
@@ -42,13 +42,17 @@ def fit_many(
         In place of those: ``(events1, total1, events2, total2)``, which broadcast to that shape. A
         data set loses the studies that `MetaAnalysis.from_counts` would leave out.
     measure : str, optional
-        For counts "OR", which is the default, "RR" or "RD".
+        For counts "OR" by default. With "IRR" they have times in place of totals, and with "PLO"
+        they are ``(events, total)``.
     methods : sequence of str, Combiner or Comparator, optional
         By default the paper's five combiners.
     heterogeneity, provider, alternative
         As in `MetaAnalysis.fit`.
     alpha : float, default 0.05
         The intervals have confidence level 1 - alpha.
+    data : mapping, optional
+        Further numbers for each study, which reach every part. Without effects or counts they
+        must hold the roles of the measure, such as ``mean1`` to ``n2`` for "SMD".
 
     Returns
     -------
@@ -63,13 +67,7 @@ def fit_many(
     """
     chosen = resolve_all("method", methods)
     settings = Settings.of(heterogeneity, provider, alternative)
-    if counts is None and effect is not None:
-        ((role, spread),) = spread_argument(se, variance).items()
-        batch = Batch.of_effects(effect, role, spread, measure)
-    elif counts is not None and effect is se is variance is None:
-        batch = Batch.of_counts(counts, measure)
-    else:
-        raise InputError("Give either effect with se or variance, or counts.")
+    batch = Batch.of(effect, se, variance, counts, measure, data)
     tables, size = (
         BatchFitter(settings, check_alpha(alpha), FitError).fit(batch, chosen),
         batch.size,
@@ -78,12 +76,12 @@ def fit_many(
         if table.failures:
             count, (error, rows) = sum(len(rows) for _, rows in table.failures), table.failures[0]
             warnings.warn(
-                f"{method.name} has no result for {count} of {size} data sets, whose rows hold "
+                f"{method.key} has no result for {count} of {size} data sets, whose rows hold "
                 f"NaN. Data set {rows[0]}: {error}",
                 PvfmetaWarning,
                 stacklevel=2,
             )
-    names = pd.Series([method.name for method in chosen]).array
+    names = pd.Series([method.key for method in chosen]).array
     return pd.DataFrame(
         {
             "dataset": np.repeat(np.arange(size), len(chosen)),

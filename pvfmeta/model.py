@@ -1,29 +1,37 @@
 """Private home of `MetaAnalysis`."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from pvfmeta import registry
+from pvfmeta._errors import InputError, unknown_name
 from pvfmeta._files import PathLike
 from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator, Provider
-from pvfmeta.effects import formulas
-from pvfmeta.effects.counts import COUNT_ROLES
+from pvfmeta.contracts.studies import ROLES
+from pvfmeta.effects import formulas, merging, overlap, statistics
 from pvfmeta.effects.dataset import Dataset
-from pvfmeta.effects.intake import Intake
-from pvfmeta.engine.settings import DEFAULT_METHODS, Settings
+from pvfmeta.effects.intake import Intake, further_columns
+from pvfmeta.effects.measures import MEASURES
+from pvfmeta.engine.settings import DEFAULT_METHODS, Settings, check_alpha
 from pvfmeta.engine.single import Analysis
 from pvfmeta.numerics import Array
+from pvfmeta.present.numbers import rows_and_studies
 from pvfmeta.readers import analyses
 from pvfmeta.readers.fitted import read_statsmodels
 from pvfmeta.readers.opening import open_table
+from pvfmeta.readers.per_study import aggregated
 from pvfmeta.readers.request import Request
+from pvfmeta.registry.guesses import CallError, refuse_keywords
 from pvfmeta.results.comparison import Comparison
 from pvfmeta.results.single import MetaResults
 
 Labels = Iterable[Any] | None
+Data = Mapping[str, ArrayLike] | None
 Method = str | Combiner | Comparator
 
 
@@ -40,22 +48,46 @@ class MetaAnalysis:
         The studies' names, which may repeat. By default, the index of a Series.
     missing : {"raise", "drop"}, default "raise"
         Whether a NaN is an error, or leaves its study out with a note.
-    measure : {"OR", "RR", "HR", "IRR", "RD", "MD", "SMD", "ZCOR", "PLO", "RATIO"}, optional
-        What the effects measure, so that tables and plots can show the natural scale.
+    measure : str, optional
+        What the effects measure, so that tables and plots can show the natural scale: "OR", "RR",
+        "HR", "IRR", "RATIO", "RD", "MD", "SMD", "ROM", "MN", "ZCOR" or "PLO".
+    data : mapping, optional
+        Further numbers for each study, such as ``{"n": sizes}``. They reach every part.
     """
 
     def __init__(
         self,
         effect: ArrayLike,
-        *,
+        *_spread: Any,
         se: ArrayLike | None = None,
         variance: ArrayLike | None = None,
         labels: Labels = None,
         missing: str = "raise",
         measure: str | None = None,
+        data: Data = None,
+        **_guesses: Any,
     ) -> None:
+        if _spread:
+            raise CallError(
+                "Say what the second argument is: MetaAnalysis(effect, variance=...), as for "
+                "statsmodels' combine_effects, or MetaAnalysis(effect, se=...)."
+            )
+        refuse_keywords(
+            "MetaAnalysis", _guesses, ["se", "variance", "labels", "missing", "measure"]
+        )
         columns = {"effect": effect, **formulas.spread_argument(se, variance)}
-        self._dataset = formulas.from_effects(Intake(columns, labels, missing), measure)
+        self._dataset = formulas.from_effects(Intake(columns, labels, missing, data=data), measure)
+
+    @classmethod
+    def _of_raw(cls, kind: str, given: Mapping[str, Any]) -> Self:
+        """From a constructor's arguments, which are named after the roles."""
+        columns = {role: given[role] for role in ROLES[kind]}
+        intake = Intake(columns, given["labels"], given["missing"], data=given["data"])
+        if not given.get("peto"):
+            return cls._of(formulas.from_raw(intake, kind, given.get("measure")))
+        if str(given["measure"]).upper() != "OR":
+            raise InputError("Peto's estimate is an odds ratio. Drop the measure, or peto.")
+        return cls._of(formulas.from_counts_by_peto(intake))
 
     @classmethod
     def _of(cls, dataset: Dataset) -> Self:
@@ -72,8 +104,10 @@ class MetaAnalysis:
         total2: ArrayLike,
         *,
         measure: str = "OR",
+        peto: bool = False,
         labels: Labels = None,
         missing: str = "raise",
+        data: Data = None,
     ) -> Self:
         """Compare the risk in arm 1 with that in arm 2.
 
@@ -86,11 +120,12 @@ class MetaAnalysis:
             The events and the participants in each arm.
         measure : {"OR", "RR", "RD"}, default "OR"
             Odds ratio, risk ratio or risk difference.
-        labels, missing
+        peto : bool, default False
+            Give each study Peto's odds ratio, (O - E) / V, as RevMan's Peto analyses do.
+        labels, missing, data
             As in `MetaAnalysis`.
         """
-        columns = dict(zip(COUNT_ROLES, (events1, total1, events2, total2), strict=True))
-        return cls._of(formulas.from_counts(Intake(columns, labels, missing), measure))
+        return cls._of_raw("counts", locals())
 
     @classmethod
     def from_means(
@@ -105,6 +140,7 @@ class MetaAnalysis:
         measure: str = "SMD",
         labels: Labels = None,
         missing: str = "raise",
+        data: Data = None,
     ) -> Self:
         """Compare the mean of arm 1 with that of arm 2.
 
@@ -112,17 +148,44 @@ class MetaAnalysis:
         ----------
         mean1, sd1, n1, mean2, sd2, n2 : array_like
             The mean, standard deviation and size of each arm.
-        measure : {"SMD", "MD"}, default "SMD"
-            Hedges' g, or the mean difference.
-        labels, missing
+        measure : {"SMD", "MD", "ROM"}, default "SMD"
+            Hedges' g, the mean difference, or the log ratio of means.
+        labels, missing, data
             As in `MetaAnalysis`.
         """
-        columns = dict(zip(formulas.MEAN_ROLES, (mean1, sd1, n1, mean2, sd2, n2), strict=True))
-        return cls._of(formulas.from_means(Intake(columns, labels, missing), measure))
+        return cls._of_raw("means", locals())
+
+    @classmethod
+    def from_single_means(
+        cls,
+        mean: ArrayLike,
+        sd: ArrayLike,
+        n: ArrayLike,
+        *,
+        labels: Labels = None,
+        missing: str = "raise",
+        data: Data = None,
+    ) -> Self:
+        """Pool the means of single groups, with the measure "MN". They have no null value.
+
+        Parameters
+        ----------
+        mean, sd, n : array_like
+            The mean, standard deviation and size of each study.
+        labels, missing, data
+            As in `MetaAnalysis`.
+        """
+        return cls._of_raw("single_means", locals())
 
     @classmethod
     def from_proportions(
-        cls, events: ArrayLike, total: ArrayLike, *, labels: Labels = None, missing: str = "raise"
+        cls,
+        events: ArrayLike,
+        total: ArrayLike,
+        *,
+        labels: Labels = None,
+        missing: str = "raise",
+        data: Data = None,
     ) -> Self:
         """Pool single proportions as logits, with the measure "PLO".
 
@@ -132,11 +195,10 @@ class MetaAnalysis:
         ----------
         events, total : array_like
             The events and the participants of each study.
-        labels, missing
+        labels, missing, data
             As in `MetaAnalysis`.
         """
-        data = Intake({"events": events, "total": total}, labels, missing)
-        return cls._of(formulas.from_proportions(data, None))
+        return cls._of_raw("proportions", locals())
 
     @classmethod
     def from_rates(
@@ -148,6 +210,7 @@ class MetaAnalysis:
         *,
         labels: Labels = None,
         missing: str = "raise",
+        data: Data = None,
     ) -> Self:
         """Compare the incidence rate in arm 1 with that in arm 2, with the measure "IRR".
 
@@ -158,11 +221,10 @@ class MetaAnalysis:
         ----------
         events1, time1, events2, time2 : array_like
             The events and the time at risk in each arm.
-        labels, missing
+        labels, missing, data
             As in `MetaAnalysis`.
         """
-        columns = dict(zip(formulas.RATE_ROLES, (events1, time1, events2, time2), strict=True))
-        return cls._of(formulas.from_rates(Intake(columns, labels, missing), None))
+        return cls._of_raw("rates", locals())
 
     @classmethod
     def from_intervals(
@@ -175,6 +237,7 @@ class MetaAnalysis:
         level: float = 0.95,
         labels: Labels = None,
         missing: str = "raise",
+        data: Data = None,
     ) -> Self:
         """Take each standard error from the width of a confidence interval.
 
@@ -186,15 +249,22 @@ class MetaAnalysis:
             As in `MetaAnalysis`. Ratios are logged, and correlations become Fisher's z.
         level : float, default 0.95
             The confidence level of the intervals.
-        labels, missing
+        labels, missing, data
             As in `MetaAnalysis`.
         """
         columns = {"estimate": estimate, "lower": lower, "upper": upper}
-        return cls._of(formulas.from_intervals(Intake(columns, labels, missing), measure, level))
+        intake = Intake(columns, labels, missing, data=data)
+        return cls._of(formulas.from_intervals(intake, measure, level))
 
     @classmethod
     def from_correlations(
-        cls, r: ArrayLike, n: ArrayLike, *, labels: Labels = None, missing: str = "raise"
+        cls,
+        r: ArrayLike,
+        n: ArrayLike,
+        *,
+        labels: Labels = None,
+        missing: str = "raise",
+        data: Data = None,
     ) -> Self:
         """Analyse correlations as Fisher's z, with variance 1 / (n - 3).
 
@@ -202,10 +272,10 @@ class MetaAnalysis:
         ----------
         r, n : array_like
             The correlations and the sample sizes.
-        labels, missing
+        labels, missing, data
             As in `MetaAnalysis`.
         """
-        return cls._of(formulas.from_correlations(Intake({"r": r, "n": n}, labels, missing), None))
+        return cls._of_raw("correlations", locals())
 
     @classmethod
     def from_statsmodels(
@@ -216,6 +286,7 @@ class MetaAnalysis:
         labels: Labels = None,
         missing: str = "raise",
         measure: str | None = None,
+        data: Data = None,
     ) -> Self:
         """Take the studies from statsmodels results.
 
@@ -226,13 +297,20 @@ class MetaAnalysis:
         param : str or int, optional
             The coefficient to pool. It is needed if there are several besides the intercept.
             One that is not identified is an error, and a model that did not converge earns a
-            warning and a note.
-        labels, missing, measure
+            warning and a note. The degrees of freedom of models that use t go to the provider "t".
+        labels, missing, measure, data
             As in `MetaAnalysis`.
         """
-        columns, names, notes = read_statsmodels(results, param)
-        data = Intake(columns, names if labels is None else labels, missing)
-        return cls._of(formulas.from_effects(data, measure).with_notes(after=notes))
+        found = read_statsmodels(results, param)
+        further = found.data | further_columns(data)
+        columns = found.columns
+        if found.labels is not None and any(
+            isinstance(v, pd.Series) for v in [labels, *further.values()]
+        ):
+            columns = {role: pd.Series(np.asarray(v), found.labels) for role, v in columns.items()}
+        intake = Intake(columns, found.labels if labels is None else labels, missing, data=further)
+        dataset = formulas.from_effects(intake, measure).with_notes(after=found.notes)
+        return cls._of(replace(dataset, coefficient=found.coefficient))
 
     @classmethod
     def from_frame(
@@ -247,6 +325,7 @@ class MetaAnalysis:
         analysis: str | None = None,
         labels: Labels = None,
         missing: str = "raise",
+        control: Any = None,
     ) -> Self:
         """Read the studies from a DataFrame, recognising its columns by their headers.
 
@@ -254,14 +333,10 @@ class MetaAnalysis:
         ----------
         frame : DataFrame
             One study in each row. ``frame.attrs["measure"]`` is the default for ``measure``.
-        measure, columns, where, exclude, reverse, analysis, labels, missing
+        measure, columns, where, exclude, reverse, analysis, labels, missing, control
             As in `from_file`, except that a missing value is an error by default.
         """
-        rows = {"where": where, "exclude": exclude, "reverse": reverse, "analysis": analysis}
-        request = Request.of(
-            measure=measure, columns=columns, labels=labels, missing=missing, **rows
-        )
-        return cls._of(analyses.read_frame(frame, request))
+        return cls._of(analyses.read_frame(frame, Request.of(locals())))
 
     @classmethod
     def from_file(
@@ -279,6 +354,7 @@ class MetaAnalysis:
         header: bool = True,
         labels: Labels = None,
         missing: str = "drop",
+        control: Any = None,
     ) -> Self:
         """Read the studies from a text table, a workbook or a Cochrane export.
 
@@ -300,7 +376,7 @@ class MetaAnalysis:
         reverse : mapping, optional
             Change the sign of the effect in the rows that have these values.
         analysis : str, optional
-            The analysis of a Cochrane export, such as "1.2".
+            The analysis of a Cochrane export, such as "1.2", or a subgroup such as "1.2.3".
         sheet : str, optional
             The sheet of a workbook, if several hold studies.
         encoding : str, optional
@@ -311,12 +387,10 @@ class MetaAnalysis:
             Names to use instead of the table's, one for each row of studies.
         missing : {"drop", "raise"}, default "drop"
             Whether a missing value leaves its row out with a note, or is an error.
+        control : str or list, optional
+            In a table with a row for each arm, the name of the control arm.
         """
-        rows = {"where": where, "exclude": exclude, "reverse": reverse, "analysis": analysis}
-        file = {"sheet": sheet, "encoding": encoding, "header": header}
-        request = Request.of(
-            measure=measure, columns=columns, labels=labels, missing=missing, **rows, **file
-        )
+        request = Request.of(locals())
         return cls._of(analyses.read_one(open_table(path, request), request))
 
     @property
@@ -346,13 +420,71 @@ class MetaAnalysis:
 
     @property
     def nobs(self) -> int:
-        """The number of studies that are used."""
+        """The number of rows that are used."""
         return self._dataset.studies.k
+
+    @property
+    def n_studies(self) -> int:
+        """The number of distinct labels among them."""
+        return self._dataset.n_studies
+
+    @property
+    def endog_names(self) -> str:
+        """What the effects measure. It heads a column in statsmodels' ``summary_col``."""
+        return MEASURES[self.measure].analysis_title
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The name of the pooled coefficient, or "effect". It heads the row there."""
+        return [self._dataset.coefficient]
 
     @property
     def notes(self) -> tuple[str, ...]:
         """How the data were read, and which studies were corrected or left out."""
-        return self._dataset.notes
+        return tuple(map(str, [*self._dataset.notes, *overlap.cautions(self._dataset)]))
+
+    def aggregate(self, by: Any = None, rho: float = 0.5) -> Self:
+        """Return a model with one row for each study: the inverse-variance mean of its estimates.
+
+        Parameters
+        ----------
+        by : str or array_like, optional
+            Each row's study: the header of a column, or one value a row. By default, the labels.
+        rho : float, default 0.5
+            The correlation between the estimates of one study, from 0 to 1.
+        """
+        return self._of(aggregated(self._dataset, by, rho))
+
+    def combine_arms(self) -> Self:
+        """Return a model in which the rows with one label and one control arm are one comparison.
+
+        As in the Cochrane Handbook, the treated arms are merged and the control arm counts once.
+        """
+        return self._of(merging.with_subgroups(self._dataset, merging.combine_arms))
+
+    def to_statsmodels(self, method_re: str = "dl") -> Any:
+        """Return statsmodels' own analysis of these studies.
+
+        Parameters
+        ----------
+        method_re : {"dl", "chi2", "pm", "iterated"}, default "dl"
+            Its estimator of tau2. Unlike in statsmodels, that is never negative.
+
+        Returns
+        -------
+        statsmodels.stats.meta_analysis.CombineResults
+        """
+        from statsmodels.stats.meta_analysis import combine_effects
+
+        if method_re not in (known := ("dl", "chi2", "pm", "iterated")):
+            raise unknown_name("method_re", method_re, known)
+        if self.nobs < 2:
+            raise InputError("statsmodels needs two studies or more. For one, use fit('fixed').")
+        # Where Q is below its expectation, the iterated estimate is the truncated one.
+        if statistics.cochran_q(self.effect, self.variance) <= self.nobs - 1:
+            method_re = "pm"
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return combine_effects(self.effect.copy(), self.variance.copy(), method_re, self.labels)
 
     def fit(
         self,
@@ -361,8 +493,11 @@ class MetaAnalysis:
         heterogeneity: str | Adjuster = "reml",
         provider: str | Provider = "normal",
         alternative: str = "greater",
+        **_guesses: Any,
     ) -> MetaResults:
         """Fit one method. `pvfmeta.available` lists the names.
+
+        A name may have settings, as in "half_normal(scale=0.2)".
 
         Parameters
         ----------
@@ -384,6 +519,7 @@ class MetaAnalysis:
         FitError
             If the method is undefined for these studies.
         """
+        refuse_keywords("fit", _guesses, ["method", "heterogeneity", "provider", "alternative"])
         settings = Settings.of(heterogeneity, provider, alternative)
         methods = [registry.resolve("method", method)]
         return MetaResults(self, Analysis.run(self._dataset, settings, methods), model_of)
@@ -413,8 +549,25 @@ class MetaAnalysis:
         chosen = registry.resolve_all("method", DEFAULT_METHODS if methods is None else methods)
         return Comparison(self, Analysis.run(self._dataset, settings, chosen), model_of)
 
+    def recommended(self, alpha: float = 0.05) -> Comparison:
+        """Run the one analysis that a review can report, with its classical companion.
+
+        It is Edgington's rule with the heterogeneity "marginal" and the provider "auto".
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            Its outputs have the confidence level 1 - alpha, unless they are given another.
+
+        Returns
+        -------
+        Comparison
+            Its summary is short.
+        """
+        return Comparison(self, Analysis.recommended(self._dataset, check_alpha(alpha)), model_of)
+
     def __repr__(self) -> str:
-        return f"<MetaAnalysis of {self.nobs} studies, measure {self.measure}>"
+        return f"<MetaAnalysis of {rows_and_studies(self.labels)}, measure {self.measure}>"
 
 
 def model_of(dataset: Dataset) -> MetaAnalysis:

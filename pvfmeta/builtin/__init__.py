@@ -1,11 +1,15 @@
-"""Private. The parts that ship with pvfmeta, offered through the same hooks as any plugin's."""
+"""The parts that ship with pvfmeta, offered through the same hooks as any plugin's. Private."""
 
 from pvfmeta.builtin import adjusters, combiners, comparators, generators, providers, tables
+from pvfmeta.builtin.half_normal import HalfNormal
 from pvfmeta.builtin.marginal import Marginal
 from pvfmeta.builtin.profile import Profile
 from pvfmeta.builtin.reml import Reml
 from pvfmeta.contracts.generators import Generator
 from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator, Provider, hookimpl
+
+# The parts that began in a plugin: its distribution or module, and their name.
+ADOPTED = {("pvfmeta-extras", "half_normal"), ("pvfmeta_extras", "half_normal")}
 
 
 @hookimpl
@@ -33,13 +37,14 @@ def pvfmeta_adjusters() -> list[Adjuster]:
         adjusters.Unadjusted(),
         Marginal(),
         Profile(),
+        HalfNormal(),
     ]
 
 
 @hookimpl
 def pvfmeta_providers() -> list[Provider]:
     """Return the built-in providers."""
-    return [providers.Normal(), providers.ExactMidP()]
+    return [providers.Normal(), providers.ExactMidP(), providers.StudentT(), providers.Auto()]
 
 
 @hookimpl

@@ -4,7 +4,7 @@ import numpy as np
 
 from pvfmeta.contracts.heterogeneity import Heterogeneity
 from pvfmeta.contracts.parts import Adjuster
-from pvfmeta.effects.statistics import QProfile, cochran_q
+from pvfmeta.effects.statistics import QProfile, cochran_q, combine_effects, unlike_pairs
 from pvfmeta.numerics import Array
 
 
@@ -13,16 +13,19 @@ class DerSimonianLaird(Adjuster):
 
     name = "dl"
     label = "DL"
-    citation = "DerSimonian R, Laird N (1986). Controlled Clinical Trials 7:177-188."
+    citation = (
+        "DerSimonian R, Laird N (1986). Meta-analysis in clinical trials. Controlled Clinical "
+        "Trials 7:177-188."
+    )
 
     def estimate(self, effect: Array, variance: Array) -> Heterogeneity:
         k = effect.shape[-1]
         if k == 1:
             return Heterogeneity(tau2=np.zeros(effect.shape[:-1]))
-        total = (1 / variance).sum(axis=-1)
-        share = 1 / (variance * total[..., None])
-        # 1 - sum(share^2), written over pairs because it cancels when one study dominates.
-        pairs = 2 * (share[..., 1:] * share.cumsum(axis=-1)[..., :-1]).sum(axis=-1)
+        total, pairs = (1 / variance).sum(axis=-1), unlike_pairs(variance)
+        # The denominator of statsmodels cancels when one study has all but 1e-4 of the weight.
+        if effect.ndim == 1 and pairs > 1e-4:
+            return Heterogeneity(tau2=max(combine_effects(effect, variance)[1].tau2, 0.0))
         excess = np.maximum(cochran_q(effect, variance) - (k - 1), 0)
         return Heterogeneity(tau2=excess / (total * pairs))
 
@@ -33,8 +36,8 @@ class PauleMandel(Adjuster):
     name = "pm"
     label = "PM"
     citation = (
-        "Paule RC, Mandel J (1982). Journal of Research of the National Bureau of Standards "
-        "87:377-385."
+        "Paule RC, Mandel J (1982). Consensus values and weighting factors. Journal of Research of "
+        "the National Bureau of Standards 87:377-385."
     )
 
     def estimate(self, effect: Array, variance: Array) -> Heterogeneity:

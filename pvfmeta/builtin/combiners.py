@@ -17,7 +17,10 @@ class Edgington(Combiner):
 
     name = "edgington"
     label = "Edgington"
-    citation = "Edgington ES (1972). The Journal of Psychology 80:351-363."
+    citation = (
+        "Edgington ES (1972). An additive method for combining probability values from "
+        "independent experiments. The Journal of Psychology 80:351-363."
+    )
 
     def combine(self, p: PValues, se: Array) -> PValues:
         k = p.shape[-1]
@@ -85,7 +88,11 @@ class Pearson(Combiner):
 
     name = "pearson"
     label = "Pearson"
-    citation = "Pearson K (1933). Biometrika 25:379-410."
+    citation = (
+        "Pearson K (1933). On a method of determining whether a sample of size n supposed to have "
+        "been drawn from a parent population having a known probability integral has probably "
+        "been drawn at random. Biometrika 25:379-410."
+    )
 
     def combine(self, p: PValues, se: Array) -> PValues:
         lower, upper = erlang.tails(-p.log_q.sum(axis=-1), p.shape[-1])
@@ -123,7 +130,10 @@ class Wilkinson(Combiner):
 
     name = "wilkinson"
     label = "Wilkinson"
-    citation = "Wilkinson B (1951). Psychological Bulletin 48:156-158."
+    citation = (
+        "Wilkinson B (1951). A statistical consideration in psychological research. Psychological "
+        "Bulletin 48:156-158."
+    )
 
     def combine(self, p: PValues, se: Array) -> PValues:
         return PValues(log_p=p.shape[-1] * p.largest().log_p)

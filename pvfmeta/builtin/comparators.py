@@ -10,7 +10,7 @@ from pvfmeta._errors import FitError
 from pvfmeta.builtin import adjusters
 from pvfmeta.contracts.parts import Comparator, Finding
 from pvfmeta.contracts.studies import Studies
-from pvfmeta.effects.statistics import weighted_residuals
+from pvfmeta.effects.statistics import combine_effects, weighted_residuals
 from pvfmeta.numerics import Array
 from pvfmeta.numerics.location_scale import LocationScale
 
@@ -62,7 +62,10 @@ class HartungKnapp(Random):
 
     name = "hartung_knapp"
     label = "Hartung-Knapp"
-    citation = "Hartung J, Knapp G (2001). Statistics in Medicine 20:3875-3889."
+    citation = (
+        "Hartung J, Knapp G (2001). A refined method for the meta-analysis of controlled clinical "
+        "trials with binary outcome. Statistics in Medicine 20:3875-3889."
+    )
 
     def fit(self, effect: Array, variance: Array, tau2: Array) -> LocationScale:
         tied = np.ptp(effect, axis=-1) == 0
@@ -91,7 +94,10 @@ class HartungKnappModified(Random):
 
     name = "hartung_knapp_modified"
     label = "Modified Hartung-Knapp"
-    citation = "Knapp G, Hartung J (2003). Statistics in Medicine 22:2693-2710."
+    citation = (
+        "Knapp G, Hartung J (2003). Improved tests for a random effects meta-regression with a "
+        "single covariate. Statistics in Medicine 22:2693-2710."
+    )
 
     def fit(self, effect: Array, variance: Array, tau2: Array) -> LocationScale:
         if effect.shape[-1] == 1:
@@ -107,6 +113,11 @@ class HartungKnappModified(Random):
 def _pool(effect: Array, variance: Array) -> tuple[Array, Array, Array]:
     """The weighted mean, its standard error, and its standard error from the scatter."""
     k = effect.shape[-1]
+    if effect.ndim == 1:
+        # With tau2 in the variances, its "fixed effect" rows are the ones that are wanted.
+        centre, found = combine_effects(effect, variance)
+        return centre + found.mean_effect_fe, found.sd_eff_w_fe, found.sd_eff_w_fe_hksj
+    # statsmodels takes no batches.
     mean, weights, residuals = weighted_residuals(effect, variance)
     se = 1 / np.sqrt(weights.sum(axis=-1))
     return mean, se, se * np.sqrt((weights * residuals**2).sum(axis=-1) / max(k - 1, 1))

@@ -67,7 +67,8 @@ class Normal(Generator):
         effect = rng.normal(mean_effect + tau * standard(rng, (n, arm.size)), np.sqrt(2 / arm))
         variance = rng.chisquare(2 * (arm - 1), effect.shape) / ((arm - 1) * arm)
         new_effect = mean_effect + tau * np.asarray(standard(rng, (n, 1)))[:, 0]
-        return Sample(mean=mean_effect, effect=effect, variance=variance, new_effect=new_effect)
+        truth: dict[str, Any] = {"mean": mean_effect, "tau2": tau**2, "new_effect": new_effect}
+        return Sample(effect=effect, variance=variance, data={"n": 2 * arm}, **truth)
 
     def validate(self, *, distribution: Any, **levels: Any) -> None:
         check_numbers(levels)
@@ -118,7 +119,9 @@ class Binary(Generator):
         effects, other = rng.normal(mean_effect, tau2**0.5, (n, k + 1)), max(round(size * ratio), 1)
         events1 = rng.binomial(size, special.expit(special.logit(risk) + effects[:, 1:]))
         counts = events1, size, rng.binomial(other, risk, (n, k)), other
-        return Sample(mean=mean_effect, counts=counts, measure="OR", new_effect=effects[:, 0])
+        return Sample(
+            mean=mean_effect, counts=counts, measure="OR", new_effect=effects[:, 0], tau2=tau2
+        )
 
     def validate(self, **levels: Any) -> None:
         check_numbers(levels)

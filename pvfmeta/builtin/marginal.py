@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import special
 
-from pvfmeta._errors import FitError
 from pvfmeta.contracts.heterogeneity import Heterogeneity
 from pvfmeta.contracts.parts import Adjuster
 from pvfmeta.effects.statistics import QProfile
@@ -15,15 +14,19 @@ class Marginal(Adjuster):
 
     name = "marginal"
     label = "marginal"
-    citation = "Kronthaler D. edgemeta, an R package (the CD-Edgington method)."
+    methods_sentence = (
+        "To allow for uncertainty in the between-study variance τ², the combined function was "
+        "averaged over the confidence distribution of τ² that follows from the generalised Q "
+        "statistic"
+    )
+    citation = (
+        "Kronthaler D, Held L (2025). Edgington's method for random-effects meta-analysis, part I: "
+        "estimation. arXiv:2510.12301."
+    )
 
     def estimate(self, effect: Array, variance: Array) -> Heterogeneity:
         if effect.shape[-1] < 2:
-            raise FitError(
-                "Heterogeneity 'marginal' needs two studies or more: one study says nothing "
-                "about tau2. Use 'none'.",
-                data_sets=np.arange(effect.size),
-            )
+            return Heterogeneity(tau2=np.zeros(effect.shape[:-1]))
         return Heterogeneity.distributed(_ByQ(effect, variance))
 
 

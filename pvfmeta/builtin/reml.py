@@ -18,6 +18,9 @@ class Reml(Adjuster):
 
     name = "reml"
     label = "REML"
+    methods_sentence = (
+        "The between-study variance τ² was estimated by restricted maximum likelihood (REML)"
+    )
 
     def estimate(self, effect: Array, variance: Array) -> Heterogeneity:
         if effect.shape[-1] == 1:

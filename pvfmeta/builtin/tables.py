@@ -6,10 +6,12 @@ import numpy as np
 
 from pvfmeta._errors import FitError, InputError
 from pvfmeta.contracts.parts import Comparator, Finding
-from pvfmeta.contracts.studies import Studies
-from pvfmeta.effects.counts import COUNT_MEASURES, COUNT_ROLES, observed_minus_expected
+from pvfmeta.contracts.studies import Studies, raw_columns
+from pvfmeta.effects.estimators import observed_minus_expected
 from pvfmeta.numerics import Array
 from pvfmeta.numerics.location_scale import LocationScale
+
+COUNT_MEASURES = ("OR", "RR", "RD")
 
 
 class _OtherDataError(InputError, FitError):
@@ -21,7 +23,11 @@ class MantelHaenszel(Comparator):
 
     name = "mantel_haenszel"
     label = "Mantel-Haenszel"
-    citation = "Mantel N, Haenszel W (1959). Journal of the National Cancer Institute 22:719-748."
+    uses_counts = True
+    citation = (
+        "Mantel N, Haenszel W (1959). Statistical aspects of the analysis of data from "
+        "retrospective studies of disease. Journal of the National Cancer Institute 22:719-748."
+    )
     heterogeneity = "none"
 
     def fit_studies(self, studies: Studies, tau2: Array) -> LocationScale:
@@ -57,7 +63,12 @@ class Peto(Comparator):
 
     name = "peto"
     label = "Peto"
-    citation = "Yusuf S et al. (1985). Progress in Cardiovascular Diseases 27:335-371."
+    uses_counts = True
+    citation = (
+        "Yusuf S, Peto R, Lewis J, Collins R, Sleight P (1985). Beta blockade during and after "
+        "myocardial infarction: an overview of the randomized trials. Progress in Cardiovascular "
+        "Diseases 27:335-371."
+    )
     heterogeneity = "none"
 
     def fit_studies(self, studies: Studies, tau2: Array) -> LocationScale:
@@ -75,14 +86,14 @@ class Peto(Comparator):
 
 
 def _tables(studies: Studies, label: str, measures: tuple[str, ...]) -> list[Array]:
-    has_counts = set(COUNT_ROLES) <= set(studies.data)
+    has_counts = studies.kind == "counts"
     if not has_counts or studies.measure not in measures:
         have = f"the measure {studies.measure}" if has_counts else "no such counts"
         raise _OtherDataError(
             f"{label} needs the events and totals of both arms, with the measure "
             f"{' or '.join(measures)}, and these studies have {have}. Use 'fixed'."
         )
-    return [studies.data[role] for role in COUNT_ROLES]
+    return raw_columns(studies)
 
 
 def _normal(label: str, estimate: Array, variance: Array) -> LocationScale:

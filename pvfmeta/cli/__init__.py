@@ -1,4 +1,4 @@
-"""Private. The ``pvfmeta`` command: flags in, calls out. Heavy imports wait until needed."""
+"""Turns the flags of the ``pvfmeta`` command into calls. Private. Heavy imports wait until needed."""
 
 import contextlib
 import errno

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from pvfmeta._errors import InputError
+from pvfmeta._process import keep_freed_memory
 
 Decorator = Callable[[Any], Any]
 
@@ -17,6 +18,10 @@ class Command(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         ctx.meta["command"] = shlex.join(["pvfmeta", str(self.name), *args])
         return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        keep_freed_memory()
+        return super().invoke(ctx)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         groups: dict[str, list[tuple[str, str]]] = {}
@@ -59,22 +64,38 @@ def output_format(*choices: str) -> tuple[str, str, dict[str, Any]]:
 
 FLAG = {"is_flag": True}
 REPORT = ("--report", "Write a self-contained report.", named("FILE.html"))
+FINDINGS = (
+    ("--table", "Write the summary of findings, for Word or as CSV.", named("FILE.docx|FILE.csv")),
+    (
+        "--baseline-risk",
+        "The risk in arm 2. Default: that of all its participants.",
+        named("P", type=float),
+    ),
+    ("--digits", "The decimals of every effect.", named("N", type=int)),
+)
+MERGING = group(
+    "Counting each trial once",
+    ("--combine-arms", "Merge the treated arms of rows with one label and one control arm.", FLAG),
+    ("--aggregate", "Average the rows that have one value in this column.", named("HEADER")),
+    ("--rho", "With --aggregate: their correlation. Default: 0.5.", named("R", type=float)),
+)
 METHODS = group(
     "Methods",
+    ("--recommended", "One analysis that a review can report, with a short output.", FLAG),
     (
         "--method methods",
-        "Repeat for several. Default: the paper's five combiners and three classical methods.",
+        "Repeat for several; a name may have settings, as in 'ordered(r=2)'. Default: the paper's five combiners and three classical methods.",
         named(multiple=True),
     ),
     (
         "--heterogeneity",
-        "reml (default), profile, marginal, dl, pm, multiplicative or none.",
-        named(default="reml"),
+        "reml (default), marginal, profile, half_normal, dl, pm, multiplicative or none.",
+        named(),
     ),
     (
         "--provider",
-        "normal (default), or midp for odds ratios, rates and proportions from counts.",
-        named(default="normal"),
+        "normal (default), midp for counts, t, or auto.",
+        named(),
     ),
     (
         "--alternative",
@@ -85,7 +106,7 @@ METHODS = group(
 )
 READING = group(
     "Reading the file",
-    ("--measure", "OR, RR, RD, HR, IRR, MD, SMD, ZCOR or PLO.", named("M")),
+    ("--measure", "OR, RR, RD, HR, IRR, MD, SMD, ROM, MN, ZCOR or PLO.", named("M")),
     (
         "--column columns",
         "Say which column has a role, such as se=Error or se=#3.",
@@ -97,11 +118,21 @@ READING = group(
         named("HEADER=VALUE", multiple=True),
     ),
     ("--reverse", "Change the sign of these rows' effects.", named("HEADER=VALUE", multiple=True)),
+    ("--control", "With a row for each arm: the control's name.", named("VALUE", multiple=True)),
     ("--sheet", "The sheet of a workbook.", named()),
     ("--encoding", "The encoding of a text file, such as cp1250.", named()),
     ("--no-header", "The table has no header row.", FLAG),
 )
-READING_KEYS = ("measure", "columns", "where", "reverse", "sheet", "encoding", "no_header")
+READING_KEYS = (
+    "measure",
+    "columns",
+    "where",
+    "reverse",
+    "control",
+    "sheet",
+    "encoding",
+    "no_header",
+)
 
 
 def pairs(flag: str, form: str, items: Sequence[str]) -> dict[str, list[str]]:
@@ -115,10 +146,36 @@ def pairs(flag: str, form: str, items: Sequence[str]) -> dict[str, list[str]]:
     return found
 
 
-def take_methods(options: dict[str, Any]) -> dict[str, Any]:
-    """Remove the options of `METHODS` but alpha, and return them for ``compare``."""
-    settings = {key: options.pop(key) for key in ("heterogeneity", "provider", "alternative")}
-    return {"methods": options.pop("methods") or None, **settings}
+def take_methods(options: dict[str, Any]) -> Callable[..., Any]:
+    """Remove the options of `METHODS` but alpha, and return what fits a model or a review."""
+    given = {key: options.pop(key) for key in ("methods", "heterogeneity", "provider")}
+    given = {key: value for key, value in given.items() if value}
+    alternative = options.pop("alternative")
+    if not options.pop("recommended"):
+        return lambda data, **more: data.compare(**given, alternative=alternative, **more)
+    if given:
+        flags = " and ".join(f"--{key.removesuffix('s')}" for key in given)
+        raise InputError(
+            f"--recommended chooses the method, the heterogeneity and the provider. Drop {flags}; "
+            "or drop --recommended, which is --method edgington --method hartung_knapp_modified "
+            "--heterogeneity marginal --provider auto."
+        )
+    return lambda data, **more: data.recommended(**more)
+
+
+def take_merging(options: dict[str, Any]) -> Callable[[Any], Any]:
+    """Remove the options of `MERGING`, and return what applies them to a model or a review."""
+    arms, by, rho = (options.pop(key) for key in ("combine_arms", "aggregate", "rho"))
+    if rho is not None and by is None:
+        raise InputError(
+            "--rho is the correlation for --aggregate. Add --aggregate HEADER, or drop it."
+        )
+
+    def merged(data: Any) -> Any:
+        data = data.combine_arms() if arms else data
+        return data if by is None else data.aggregate(by, **({} if rho is None else {"rho": rho}))
+
+    return merged
 
 
 def take_reading(options: dict[str, Any]) -> dict[str, Any]:
@@ -136,4 +193,4 @@ def take_reading(options: dict[str, Any]) -> dict[str, Any]:
         "reverse": pairs("--reverse", "HEADER=VALUE", given["reverse"]),
     }
     header = {"header": False} if given.pop("no_header") else {}
-    return {key: value for key, value in given.items() if value not in (None, {})} | header
+    return {key: value for key, value in given.items() if value not in (None, {}, ())} | header

@@ -1,35 +1,42 @@
-"""Checking and writing the files of a command."""
+"""Printing a command's result, and its notes."""
 
-from collections.abc import Mapping
-from pathlib import Path
+import os
+import stat
+import sys
+from collections.abc import Iterable
 
 import click
 
-from pvfmeta._errors import InputError
-from pvfmeta._files import check_writable, write_atomically
+
+def deliver(
+    output: str, files: Iterable[str | None], notes: Iterable[str], cautions: Iterable[str] = ()
+) -> None:
+    """Results go to standard output, and all else to standard error."""
+    click.echo(output.rstrip("\n"))
+    cautions = list(cautions)
+    remark(cautions, "Caution")
+    remark(note for note in notes if note not in cautions)
+    for path in filter(None, files):
+        click.echo(f"Wrote {path}", err=True)
 
 
-def check_outputs(file: str | None, plot: str | None, report: str | None) -> None:
-    """Refuse a file that cannot be written, before any work is done."""
-    for path in plot, report:
-        if path is not None:
-            check_writable(path, inputs=[file] if file else [])
-    if plot:
-        from pvfmeta.present.plots.style import format_of
-
-        format_of(plot)
-    if report and Path(report).suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"Cannot write the report {report}. End its name in .html.")
-
-
-def deliver(output: str, files: Mapping[str, bytes], notes: list[str]) -> None:
-    """Everything is made before anything is written, so that a failure leaves no file."""
+def remark(notes: Iterable[str], kind: str = "Note") -> None:
+    """Write each note on a line of standard error."""
     from pvfmeta.present.escaping import one_line
 
-    for path, content in files.items():
-        write_atomically(path, content)
-    click.echo(output.rstrip("\n"))
     for note in notes:
-        click.echo(f"Note: {one_line(note)}", err=True)
-    for path in files:
-        click.echo(f"Wrote {path}", err=True)
+        click.echo(f"{kind}: {one_line(note)}", err=True)
+
+
+def shows_both_streams() -> bool:
+    """Whether one reader gets the output and the errors, and so would see a note twice."""
+    if sys.stdout.isatty():
+        return True
+    try:
+        output, errors = (os.fstat(stream.fileno()) for stream in (sys.stdout, sys.stderr))
+    except (OSError, ValueError):
+        return False
+    # A pipe from a terminal leads to a pager, or back to that terminal.
+    return os.path.samestat(output, errors) or (
+        sys.stderr.isatty() and stat.S_ISFIFO(output.st_mode)
+    )

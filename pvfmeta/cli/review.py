@@ -14,38 +14,42 @@ from pvfmeta.cli import options, outputs
 @options.group(
     "Choosing the studies",
     ("--split", "The column that tells a table's analyses apart.", options.named("HEADER")),
+    ("--totals", "Also pool what the review's authors did not.", options.FLAG),
 )
 @options.READING
+@options.MERGING
 @options.METHODS
-@options.group("Output", options.output_format("text", "csv", "json"), options.REPORT)
+@options.group(
+    "Output", options.output_format("text", "csv", "json"), options.REPORT, *options.FINDINGS
+)
 def review(
-    file: str, split: str | None, alpha: float, output_format: str, report: str | None, **given: Any
+    file: str,
+    split: str | None,
+    totals: bool,
+    output_format: str,
+    report: str | None,
+    table: str | None,
+    **given: Any,
 ) -> None:
     """Run every analysis in FILE.
 
     FILE is a Cochrane export, or a table with several outcomes and --split. An analysis that has
     no answer is listed with the reason, and does not stop the rest.
     """
-    from pvfmeta.engine.settings import check_alpha
-    from pvfmeta.present import records
-    from pvfmeta.present.review import plain
-    from pvfmeta.results.review import overview_of, with_own_subgroups
+    from pvfmeta.results.presentation import check_outputs
 
-    check_alpha(alpha)
-    outputs.check_outputs(file, None, report)
-    found = pm.Review.from_file(file, split, **options.take_reading(given))
-    results = found.compare(**options.take_methods(given), progress=True)
-    overview, files = overview_of(results), {}
+    if totals and given["recommended"]:
+        raise pm.InputError(
+            "--recommended never pools what the review's authors did not. Drop --totals, or ask for "
+            "one analysis with `pvfmeta analyze --analysis`."
+        )
+    check_outputs(file, report=report, table=table)
+    fit, merge = options.take_methods(given), options.take_merging(given)
+    found = merge(pm.Review.from_file(file, split, **options.take_reading(given)))
+    shown = fit(found, progress=True, **({"totals": True} if totals else {})).present(**given)
     if output_format == "json":
-        output = json.dumps(results.to_dict(alpha), indent=2, allow_nan=False)
-    elif output_format == "csv":
-        output = records.records_csv(plain.COLUMNS, plain.rows(overview, alpha))
+        output = json.dumps(shown.to_dict(), indent=2, allow_nan=False)
     else:
-        output = plain.text(overview, alpha)
-    if report:
-        from pvfmeta.present.review.page import render_review
-
-        command = click.get_current_context().meta["command"]
-        files[report] = render_review(overview, alpha, with_own_subgroups, command)
-    caution = overview.caution() if output_format != "text" else ""
-    outputs.deliver(output, files, [caution] if caution else [])
+        output = shown.to_csv() if output_format == "csv" else shown.summary()
+    shown.save(report=report, table=table, command=click.get_current_context().meta["command"])
+    outputs.deliver(output, [report, table], shown.notes if output_format != "text" else [])

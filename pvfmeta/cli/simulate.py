@@ -1,13 +1,14 @@
 """``pvfmeta simulate``."""
 
 import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import click
 
 import pvfmeta as pm
-from pvfmeta.cli import options
+from pvfmeta.cli import options, outputs
 from pvfmeta.cli.options import FLAG, named
 
 _WHOLE: dict[str, Any] = {"type": int}
@@ -29,7 +30,11 @@ _SEVERAL: dict[str, Any] = {"multiple": True}
     ("--n-large", "How many of them are large.", _WHOLE | _SEVERAL),
     ("--i2", "Relative heterogeneity, from 0 to below 1.", {"type": float, **_SEVERAL}),
     ("--distribution", "normal, left_skew or right_skew.", named(**_SEVERAL)),
-    ("--like", "Imitate the studies in this file.", named("FILE")),
+    (
+        "--like",
+        "Imitate the studies in a file, or up to three pooled analyses of each export in a folder.",
+        named("FILE|FOLDER"),
+    ),
     ("--analysis", "With --like: the analysis of a Cochrane export.", named("1.2")),
 )
 @options.group(
@@ -41,13 +46,19 @@ _SEVERAL: dict[str, Any] = {"multiple": True}
 )
 @options.group(
     "Running",
-    ("--out", "Where results are kept and resumed from.", named("DIR", required=True)),
+    (
+        "--out",
+        "Where results are kept. Only what it lacks is computed.",
+        named("DIR", required=True),
+    ),
+    ("--keep", "Store every repetition too.", FLAG),
     ("--n-sim", "Repetitions of each scenario.", _WHOLE),
     ("--seed", "The seed of all random numbers.", _WHOLE),
     ("--jobs", "Worker processes. Default: all cores.", _WHOLE),
     ("--scheduler", "Run on this Dask cluster.", named("ADDRESS")),
 )
 @options.READING
+@options.MERGING
 def simulate(out: str, jobs: int | None, scheduler: str | None, **given: Any) -> None:
     """Compare methods by simulation.
 
@@ -61,7 +72,9 @@ def simulate(out: str, jobs: int | None, scheduler: str | None, **given: Any) ->
         click.echo(f"\nStopped. Finished work is in {out}; the same command resumes it.", err=True)
         raise SystemExit(130) from None
     click.echo(results.overview().to_string(float_format=lambda value: f"{value:.3f}"))
-    click.echo(f"Wrote {Path(out) / 'summary.csv'} and the figures beside it.", err=True)
+    click.echo(
+        f"Wrote {Path(out) / 'summary.csv'}, report.html and the figures beside it.", err=True
+    )
 
 
 def _design(
@@ -72,9 +85,11 @@ def _design(
     **given: Any,
 ) -> "pm.simulation.Design":
     design_type, reading = pm.simulation.Design, options.take_reading(given)
+    merges = given["combine_arms"] or given["aggregate"]
+    merge = options.take_merging(given)
     if sum(start is not None for start in (design_file, preset, like)) > 1:
         raise pm.InputError("Give only one of a design file, --preset and --like.")
-    if like is None and (reading or analysis):
+    if like is None and (reading or analysis or merges):
         raise pm.InputError(
             "The options for reading a file go with --like FILE. Add it, or drop them."
         )
@@ -86,16 +101,31 @@ def _design(
         name: [*keys.pop(name, ()), *(_level(text) for item in items for text in item.split(","))]
         for name, items in factors.items()
     }
+    if like is not None and Path(like).is_dir():
+        if analysis is not None:
+            raise pm.InputError("--analysis chooses from one file. Drop it, or give --like FILE.")
+        return design_type.like(list(map(merge, _reviews(Path(like), reading))), **keys)
     if like is not None:
-        model = pm.MetaAnalysis.from_file(like, analysis=analysis, **reading)
-        from pvfmeta.present.escaping import one_line
-
-        for note in model.notes:
-            click.echo(f"Note: {one_line(note)}", err=True)
+        model = merge(pm.MetaAnalysis.from_file(like, analysis=analysis, **reading))
+        outputs.remark(model.notes)
         return design_type.like(model, **keys)
     if design_file:
         return design_type.from_toml(design_file, **keys)
     return design_type.preset(preset, **keys) if preset else design_type(**keys)
+
+
+def _reviews(folder: Path, reading: dict[str, Any]) -> Iterator["pm.Review"]:
+    files = sorted(
+        path for path in folder.iterdir() if path.suffix.lower() in (".csv", ".zip", ".xlsx")
+    )
+    # The other files of a data package are read with its data rows.
+    packages = tuple(p.name.partition("data-rows")[0] for p in files if "data-rows" in p.name[1:])
+    for path in files:
+        if "data-rows" in path.name or path.suffix == ".zip" or not path.name.startswith(packages):
+            try:
+                yield pm.Review.from_file(path, **reading)
+            except pm.InputError as error:
+                outputs.remark([f"Left out {path.name}: {str(error).partition('. ')[0]}."])
 
 
 def _level(text: str) -> Any:

@@ -1,1 +1,1 @@
-"""Private. All that a plugin author touches: the kinds of part, and what they take and return."""
+"""Defines all that a plugin author touches: the parts, and what they take and return. Private."""

@@ -21,19 +21,30 @@ class Sample:
     effect, variance : array_like, optional
         The effects have shape (data sets, studies), and the variances broadcast against them.
     counts : tuple of array_like, optional
-        ``(events1, total1, events2, total2)``, which together broadcast to that shape.
+        ``(events1, total1, events2, total2)``, which together broadcast to that shape; for "IRR"
+        times in place of totals, and for "PLO" ``(events, total)``.
     measure : str, optional
-        For counts "OR", which is the default, "RR" or "RD".
+        For counts "OR" by default.
     new_effect : array_like, optional
         A new study's true effect in each data set, by which prediction intervals are scored.
+    data : mapping, optional
+        Further numbers for each study, which reach every part. Without effects or counts they
+        must hold the roles of the measure, such as ``mean1`` to ``n2`` for "SMD".
+    tau2 : float or array_like, optional
+        The true heterogeneity, by which its estimate is scored.
+    note : str, optional
+        What a reader of this scenario's results must know.
     """
 
     mean: ArrayLike
     effect: ArrayLike | None = None
     variance: ArrayLike | None = None
-    counts: tuple[ArrayLike, ArrayLike, ArrayLike, ArrayLike] | None = None
+    counts: tuple[ArrayLike, ...] | None = None
     measure: str | None = None
     new_effect: ArrayLike | None = None
+    data: Mapping[str, ArrayLike] | None = None
+    tau2: ArrayLike | None = None
+    note: str = ""
 
 
 class Generator(Part, ABC):

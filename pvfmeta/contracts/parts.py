@@ -1,11 +1,14 @@
 """The four kinds of part that make up an analysis."""
 
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
+import numpy as np
 import pluggy
 
+from pvfmeta.contracts.averaging import bind_curves
 from pvfmeta.contracts.heterogeneity import Heterogeneity
 from pvfmeta.contracts.pvalues import PValues
 from pvfmeta.contracts.studies import Studies
@@ -18,14 +21,12 @@ _Method = TypeVar("_Method", bound=Callable[..., Any])
 class Distribution(Protocol):
     """What a comparator returns. A frozen scipy distribution will do.
 
-    It may also have ``se``; ``logcdf`` and ``logsf`` for the far tails; and ``side_areas()``, which
-    gives the areas under the confidence curve below and above the median.
+    It may also have ``sf``, ``pdf`` and ``ppf``; ``se``, with ``df`` for a t distribution; its own
+    ``tau2``; ``logcdf`` and ``logsf`` for the far tails; and ``side_areas()``, which gives the
+    areas under the confidence curve below and above the median.
     """
 
     def cdf(self, x: Array, /) -> Any: ...
-    def sf(self, x: Array, /) -> Any: ...
-    def pdf(self, x: Array, /) -> Any: ...
-    def ppf(self, q: Array, /) -> Any: ...
 
 
 class Finding(NamedTuple):
@@ -46,12 +47,61 @@ class Part:
     label: str = ""
     citation: str = ""
 
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        if cls.__init__ is object.__init__ and (arguments or keywords):
+            raise TypeError(f"{cls.__name__}() takes no arguments")
+        part = super().__new__(cls)
+        # Kept here, because a constructor may rename or transform what it is given.
+        object.__setattr__(part, "_constructed_with", (arguments, keywords))
+        return part
+
+    def get_params(self) -> dict[str, Any]:
+        """Return the constructor's arguments by name, with their defaults."""
+        return arguments_of(self, with_defaults=True)
+
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} {self.name!r}>"
+        settings = "".join(f" {name}={value!r}" for name, value in self.get_params().items())
+        return f"<{type(self).__name__} {self.name!r}{settings}>"
+
+
+def arguments_of(part: Part, *, with_defaults: bool = False) -> dict[str, Any]:
+    """What a part's constructor was given, by name."""
+    arguments, keywords = getattr(part, "_constructed_with", ((), {}))
+    if type(part).__init__ is object.__init__ or not (with_defaults or arguments or keywords):
+        return {}
+    bound = inspect.signature(part.__init__).bind_partial(*arguments, **keywords)  # type: ignore[misc]
+    if with_defaults:
+        bound.apply_defaults()
+    found = {}
+    for name, value in bound.arguments.items():
+        kind = bound.signature.parameters[name].kind
+        if kind is inspect.Parameter.VAR_KEYWORD:
+            found |= value
+        elif kind is not inspect.Parameter.VAR_POSITIONAL or value:
+            found[name] = value
+    return found
 
 
 class Step(Part):
-    """A part that takes part in a fit."""
+    """A part that takes part in a fit.
+
+    Attributes
+    ----------
+    smooth : bool, default True
+        False if its curve may have steps, as those of permutation tests do.
+    has_own_null : bool, default False
+        True if it assumes other studies than the conformance checks of level can draw.
+    uses_counts : bool, default False
+        True if it does not rest on a study's normal approximation, so that sparse counts need no
+        caution.
+    methods_sentence : str, optional
+        What the methods paragraph says of an adjuster or a provider, without a full stop.
+    """
+
+    smooth: bool = True
+    has_own_null: bool = False
+    uses_counts: bool = False
+    methods_sentence: str = ""
 
     def cautions(self, finding: Finding) -> Iterable[str]:
         """Optional: sentences to add to the notes of a result that this part helped to make.
@@ -70,8 +120,50 @@ def _needed_unless_studies_form(method: _Method) -> _Method:
     return abstractmethod(method)
 
 
-def _inherits(cls: type, base: type, name: str) -> bool:
-    return getattr(cls, name) is getattr(base, name)
+def _latest(cls: type, *names: str) -> list[str]:
+    """Of methods that stand in for each other, those that the nearest class has written."""
+    for owner in cls.__mro__:
+        own = [n for n in names if n in vars(owner) and not hasattr(vars(owner)[n], "_stands_in")]
+        if own:
+            return own
+    return []
+
+
+def _pair(cls: type, base: type, plain: str, general: str, call: Callable[..., Any]) -> None:
+    """Let a class define either form of a method. The engine calls the general one.
+
+    ``call`` takes the bound general form and the arguments of the plain one.
+    """
+    latest, inherited = _latest(cls, plain, general), getattr(cls, plain)
+    if latest == [plain] and getattr(cls, general) is not getattr(base, general):
+        setattr(cls, general, _stand_in(getattr(base, general)))
+    elif latest == [general] and (
+        inherited is getattr(base, plain) or hasattr(inherited, "_stands_in")
+    ):
+        # Tied to this class's version, so that a subclass can call it through super().
+        own = inspect.getattr_static(cls, general)
+        bound = lambda self, *args, **named: call(own.__get__(self, cls), *args, **named)  # noqa: E731
+        setattr(cls, plain, _stand_in(bound))
+
+
+def _stand_in(function: Callable[..., Any]) -> Callable[..., Any]:
+    def method(self: Any, *arguments: Any, **keywords: Any) -> Any:
+        return function(self, *arguments, **keywords)
+
+    method._stands_in = True  # type: ignore[attr-defined]
+    return method
+
+
+def _combine_arrays(general: Any, p: PValues, se: Array) -> Any:
+    return general(p, se, Studies(np.zeros(np.shape(se)), np.square(se)))
+
+
+def _estimate_arrays(general: Any, effect: Array, variance: Array) -> Any:
+    return general(Studies(effect.view(), variance.view()))
+
+
+def _fit_arrays(general: Any, effect: Array, variance: Array, tau2: Array) -> Any:
+    return general(Studies(effect.view(), variance.view()), tau2)
 
 
 class Combiner(Step, ABC):
@@ -85,7 +177,18 @@ class Combiner(Step, ABC):
         Its title in tables and plots, and its source for the report.
     """
 
-    @abstractmethod
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        _pair(cls, Combiner, "combine", "combine_studies", _combine_arrays)
+
+    def combine_studies(self, p: PValues, se: Array, studies: Studies) -> Array | PValues:
+        """What the engine calls. Define it in place of `combine` to see sizes, counts or weights.
+
+        The arrays of ``studies`` broadcast against ``p``.
+        """
+        return self.combine(p, se)
+
+    @_needed_unless_studies_form
     def combine(self, p: PValues, se: Array) -> Array | PValues:
         """Combine the p-values along the last axis.
 
@@ -101,6 +204,7 @@ class Combiner(Step, ABC):
         ndarray or PValues
             Shape (...). It must rise with each p-value. `PValues` keeps both tails accurate.
         """
+        raise NotImplementedError
 
     def statistic(self, p: PValues, se: Array) -> Array | None:
         """Optional: a cheap rising function of the combined p-value, to solve for quantiles on.
@@ -158,10 +262,7 @@ class Adjuster(Step, ABC):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if _inherits(cls, Adjuster, "estimate") and not _inherits(
-            cls, Adjuster, "estimate_studies"
-        ):
-            cls.estimate = _estimate_from_arrays  # type: ignore[method-assign]
+        _pair(cls, Adjuster, "estimate", "estimate_studies", _estimate_arrays)
 
     def estimate_studies(self, studies: Studies) -> Heterogeneity:
         """What the engine calls. Define it in place of `estimate` to see counts or the measure."""
@@ -184,10 +285,6 @@ class Adjuster(Step, ABC):
         raise NotImplementedError
 
 
-def _estimate_from_arrays(self: Adjuster, effect: Array, variance: Array) -> Heterogeneity:
-    return self.estimate_studies(Studies(effect.view(), variance.view()))
-
-
 class Provider(Step, ABC):
     """The source of each study's p-value function.
 
@@ -195,13 +292,32 @@ class Provider(Step, ABC):
     ----------
     name, label, citation : str
         As for `Combiner`.
-    has_own_null : bool, default False
-        True if it assumes other studies than the conformance check of uniformity can draw.
     """
 
-    has_own_null: bool = False
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        latest = _latest(cls, "bind", "curves", "delegate_for")
+        if "bind" not in latest:
+            cls.bind = _stand_in(_bind_otherwise)  # type: ignore[method-assign]
+            if "bind_inverse" not in _latest(cls, "bind_inverse", *latest):
+                cls.bind_inverse = _stand_in(Provider.bind_inverse)  # type: ignore[method-assign]
 
-    @abstractmethod
+    def curves(self, studies: Studies) -> Callable[[Array], PValues]:
+        """In place of `bind`: the studies' p-value functions without heterogeneity.
+
+        The engine averages each over the random effect. The function that is returned has the
+        form of `bind`'s.
+        """
+        return self.bind(studies, Heterogeneity())
+
+    def delegate_for(self, studies: Studies) -> "Provider":
+        """In place of `bind`: the provider that serves these studies, which results then name.
+
+        The choice may rest on their number, kind and measure, which a batch's data sets share.
+        """
+        return self
+
+    @_needed_unless_studies_form
     def bind(self, studies: Studies, heterogeneity: Heterogeneity) -> Callable[[Array], PValues]:
         """Return the studies' p-value functions for the alternative "greater".
 
@@ -217,6 +333,7 @@ class Provider(Step, ABC):
         callable
             Takes mu of shape (...); returns p-values of shape (..., studies) that rise with mu.
         """
+        raise NotImplementedError
 
     def bind_inverse(
         self, studies: Studies, heterogeneity: Heterogeneity
@@ -230,6 +347,15 @@ class Provider(Step, ABC):
             f"Only combiners use the {self.label or self.name} p-values. Study intervals, "
             "heterogeneity and comparators rest on each study's effect and standard error."
         ]
+
+
+def _bind_otherwise(
+    self: Provider, studies: Studies, heterogeneity: Heterogeneity
+) -> Callable[[Array], PValues]:
+    chosen = self.delegate_for(studies)
+    if chosen is not self:
+        return chosen.bind(studies, heterogeneity)
+    return bind_curves(self, studies, heterogeneity)
 
 
 class Comparator(Step, ABC):
@@ -248,8 +374,7 @@ class Comparator(Step, ABC):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if _inherits(cls, Comparator, "fit") and not _inherits(cls, Comparator, "fit_studies"):
-            cls.fit = _fit_from_arrays  # type: ignore[method-assign]
+        _pair(cls, Comparator, "fit", "fit_studies", _fit_arrays)
 
     def fit_studies(self, studies: Studies, tau2: Array) -> Distribution:
         """What the engine calls. Define this in place of `fit` to see counts or the measure."""
@@ -269,7 +394,7 @@ class Comparator(Step, ABC):
         Returns
         -------
         object
-            With ``cdf``, ``sf``, ``pdf`` and ``ppf``, and parameters of shape (...).
+            With ``cdf`` at least, and parameters of shape (...).
 
         Raises
         ------
@@ -288,7 +413,3 @@ class Comparator(Step, ABC):
         Without it they are the changes in the estimate as each effect is shifted.
         """
         return None
-
-
-def _fit_from_arrays(self: Comparator, effect: Array, variance: Array, tau2: Array) -> Distribution:
-    return self.fit_studies(Studies(effect.view(), variance.view()), tau2)

@@ -1,4 +1,4 @@
-"""Published meta-analyses to try the package on."""
+"""Offers published meta-analyses to try the package on."""
 
 from importlib import resources
 

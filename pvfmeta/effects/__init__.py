@@ -1,1 +1,1 @@
-"""Private. From counts, means and intervals to effects, their variances and their scatter."""
+"""Turns counts, means and intervals into effects, their variances and their scatter. Private."""

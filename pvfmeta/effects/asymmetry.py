@@ -6,9 +6,13 @@ import numpy as np
 
 from pvfmeta._errors import FitError
 from pvfmeta.contracts.studies import Studies
+from pvfmeta.effects.measures import MEASURES
 
 FEWEST_STUDIES = 10
-CITATION = "Egger M, Davey Smith G, Schneider M, Minder C (1997). BMJ 315:629-634."
+CITATION = (
+    "Egger M, Davey Smith G, Schneider M, Minder C (1997). Bias in meta-analysis detected by a "
+    "simple, graphical test. BMJ 315:629-634."
+)
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ def egger_test(studies: Studies) -> AsymmetryTest:
             f"With {studies.k} studies Egger's test has little power, so a large p-value does not "
             "show symmetry. It is advised from ten studies on."
         )
-    if studies.measure in ("OR", "RR", "IRR", "SMD", "PLO"):
+    if MEASURES[studies.measure].se_follows_effect:
         notes.append(
             "With this measure a study's standard error depends on its effect, so Egger's test "
             "rejects too often when the effect is large or events are few."

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvfmeta.contracts.studies import Studies, take_studies
+from pvfmeta.contracts.studies import ROLES, Studies, take_studies
 from pvfmeta.numerics import Array
 
 
@@ -19,6 +19,15 @@ class Published(NamedTuple):
     method: str = ""
 
 
+class Omitted(NamedTuple):
+    """A row that gives no estimate. Its participants still count, and plots still list it."""
+
+    position: int  # in the input
+    label: str
+    values: Mapping[str, Any]
+    reason: str
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
     """What a model holds. Parts see only its `studies`."""
@@ -29,7 +38,16 @@ class Dataset:
     kept: Array  # each study's position in the input
     input_size: int
     columns: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # the whole input table
+    omitted: tuple[Omitted, ...] = ()
+    reversed_rows: frozenset[int] = frozenset()  # positions in the input
+    index: Any = None  # what pandas calls the rows of the input, if they came from it
+    is_typed: bool = False  # whether the columns are a file's text, and not values from Python
+    is_merged: bool = False  # whether its rows were made from several of the user's
     source: str | None = None  # the file
+    label_column: str | None = None
+    stacked: str = ""  # advice, if a column suggests that the rows are of several outcomes
+    trial_column: str | None = None  # it shows rows with different labels to be of one trial
+    coefficient: str = "effect"  # what statsmodels' tables call the mean effect
     title: str = ""
     arms: tuple[str, str] | None = None
     favours: tuple[str, str] | None = None  # what the left and the right of a plot mean
@@ -40,7 +58,17 @@ class Dataset:
     def take(self, chosen: Array) -> "Dataset":
         """Some of the studies, without the notes on all of them."""
         studies, kept = take_studies(self.studies, chosen), self.kept[chosen]
-        return replace(self, studies=studies, kept=kept, notes=(), subgroup_rows=None)
+        return replace(self, studies=studies, kept=kept, notes=(), omitted=(), subgroup_rows=None)
+
+    @property
+    def n_studies(self) -> int:
+        return len(set(self.studies.labels))
+
+    def with_data(self, columns: Mapping[str, Array]) -> "Dataset":
+        """Add further numbers, one for each row of the input. A role wins a clash."""
+        studies = self.studies
+        further = {name: v[self.kept] for name, v in columns.items() if name not in studies.data}
+        return replace(self, studies=replace(studies, data={**studies.data, **further}))
 
     def with_notes(self, before: Sequence[str] = (), after: Sequence[str] = ()) -> "Dataset":
         return replace(self, notes=(*before, *self.notes, *after))
@@ -51,11 +79,18 @@ def merge(parts: Sequence[Dataset], measure: str | None) -> Dataset:
     if len(parts) == 1:
         return parts[0]
     kept = np.concatenate([part.kept for part in parts])
+    kinds = {part.studies.kind for part in parts}
+    kind = kinds.pop() if len(kinds) == 1 else "effects"
     studies = Studies(
         np.concatenate([part.studies.effect for part in parts]),
         np.concatenate([part.studies.variance for part in parts]),
         tuple(label for part in parts for label in part.studies.labels),
         measure,
+        {role: np.concatenate([p.studies.data[role] for p in parts]) for role in ROLES[kind]},
+        kind,
     )
     notes, order = tuple(note for part in parts for note in part.notes), np.argsort(kept)
-    return Dataset(take_studies(studies, order), "mixed", notes, kept[order], parts[0].input_size)
+    omitted = tuple(sorted((o for part in parts for o in part.omitted), key=lambda o: o.position))
+    return Dataset(
+        take_studies(studies, order), "mixed", notes, kept[order], parts[0].input_size, {}, omitted
+    )

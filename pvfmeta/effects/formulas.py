@@ -1,4 +1,4 @@
-"""Effects and their variances, from each kind of study data."""
+"""From checked columns to a `Dataset`, for each form in which studies are reported."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,17 +7,15 @@ import numpy as np
 from scipy import special
 
 from pvfmeta._errors import InputError
-from pvfmeta.effects import counts
-from pvfmeta.effects.counts import COUNT_MEASURES
+from pvfmeta._notes import Note
+from pvfmeta.contracts.studies import ROLES
+from pvfmeta.effects import estimators, rules
 from pvfmeta.effects.dataset import Dataset
 from pvfmeta.effects.intake import Intake
-from pvfmeta.effects.measures import MEASURES, measure_code
+from pvfmeta.effects.measures import MEASURES, measure_code, measure_for
 from pvfmeta.numerics import Array
 
-RATE_ROLES = ("events1", "time1", "events2", "time2")
-MEAN_ROLES = ("mean1", "sd1", "n1", "mean2", "sd2", "n2")
 INTERVAL_ROLES = ("estimate", "lower", "upper")
-MEAN_MEASURES = ("SMD", "MD")
 
 _quiet = np.errstate(all="ignore")
 
@@ -40,70 +38,55 @@ def from_effects(data: Intake, measure: str | None) -> Dataset:
 
 
 @_quiet
-def from_counts(data: Intake, measure: str | None) -> Dataset:
-    """Log odds ratios, log risk ratios or risk differences of arm 1 against arm 2."""
-    measure = _one_of(measure, COUNT_MEASURES, "counts")
-    tables = _informative_tables(data, measure)
-    use = "variance" if measure == "RD" else "effect and variance"
-    data.note(
-        counts.has_empty_cell(*tables),
-        f"A cell is empty, so 0.5 was added to the four cells for the {use} of",
-    )
-    return data.finish(*counts.table_effects(*tables, measure), measure, "counts")
+def from_raw(data: Intake, kind: str, code: str | None) -> Dataset:
+    """Counts, means or correlations, by the formula of the measure."""
+    measure = measure_for(kind, code)
+    rules.check(data, measure)
+    found = data.finish(*measure.effects(data), measure.code, kind)
+    how = f"Each study's {measure.analysis_title} has the variance {measure.variance}."
+    return found.with_notes(after=[Note(how, "conversion")] * bool(measure.variance))
 
 
 @_quiet
 def from_counts_by_peto(data: Intake) -> Dataset:
     """Peto's log odds ratios, (O - E) / V with variance 1 / V."""
-    excess, information = counts.observed_minus_expected(*_informative_tables(data, "OR"))
-    return data.finish(excess / information, 1 / information, "OR", "peto")
+    measure = MEASURES["OR"]
+    rules.informative_tables(data, measure)
+    excess, information = estimators.observed_minus_expected(*(data[r] for r in measure.roles))
+    found = data.finish(excess / information, 1 / information, "OR", "peto", "counts")
+    how = "Each study has Peto's odds ratio: (O - E) / V on the log scale, with variance 1 / V."
+    return found.with_notes(after=[Note(how, "conversion")])
 
 
 @_quiet
-def from_proportions(data: Intake, measure: str | None) -> Dataset:
-    """The logits of single proportions."""
-    measure = _one_of(measure, ("PLO",), "the events and total of one group")
-    _require_events(data, "events", "total")
-    events, others = _with_half_for_zeros(data, data["events"], data["total"] - data["events"])
-    return data.finish(np.log(events / others), 1 / events + 1 / others, measure, "proportions")
+def from_o_minus_e(data: Intake, measure: str | None) -> Dataset:
+    """Log ratios from observed minus expected events and their variance."""
+    if MEASURES[measure].link != "log":
+        raise InputError(
+            "O - E with its variance gives the log of a ratio, and does not say of which. Give "
+            "--measure HR for times to an event, or --measure OR for counts."
+        )
+    data.require("variance", data["variance"] > 0, "it must be positive")
+    found = data.finish(data["o_minus_e"] / data["variance"], 1 / data["variance"], measure, "o-e")
+    how = (
+        f"The {MEASURES[measure].analysis_title} was computed from observed minus expected events "
+        "as (O - E) / V, with variance 1 / V."
+    )
+    return found.with_notes(after=[Note(how, "conversion")])
 
 
 @_quiet
-def from_rates(data: Intake, measure: str | None) -> Dataset:
-    """Log rate ratios of arm 1 against arm 2."""
-    measure = _one_of(measure, ("IRR",), "events and times")
-    for arm in "12":
-        _require_whole(data, f"events{arm}", 0)
-        data.require(f"time{arm}", data[f"time{arm}"] > 0, "it must be positive")
-    data.leave_out(data["events1"] + data["events2"] == 0, "there are no events in either arm")
-    first, second = _with_half_for_zeros(data, data["events1"], data["events2"])
-    effect = np.log(first / second) + np.log(data["time2"]) - np.log(data["time1"])
-    return data.finish(effect, 1 / first + 1 / second, measure, "rates")
-
-
-@_quiet
-def from_means(data: Intake, measure: str | None, *, one_zero_sd: bool = False) -> Dataset:
-    """Hedges' g or the mean difference, arm 1 minus arm 2."""
-    measure = _one_of(measure, MEAN_MEASURES, "means")
-    lone_zero = ((data["sd1"] == 0) != (data["sd2"] == 0)) & one_zero_sd
-    for sd, n in ("sd1", "n1"), ("sd2", "n2"):
-        data.require(sd, (data[sd] > 0) | (lone_zero & (data[sd] == 0)), "it must be positive")
-        _require_whole(data, n, 1)
-    data.note(lone_zero, "The SD of one arm is 0, so check that it is not a missing value in")
-    if measure == "SMD":
-        data.require("n1", data["n1"] + data["n2"] >= 4, "Hedges' g needs n1 + n2 of 4 or more")
-    return data.finish(*mean_effects(data.values, measure), measure, "means")
-
-
-@_quiet
-def mean_effects(values: Mapping[str, Array], measure: str) -> tuple[Array, Array]:
-    """The effects and variances of `from_means`, without its checks."""
-    mean1, sd1, n1, mean2, sd2, n2 = (values[role] for role in MEAN_ROLES)
-    if measure == "MD":
-        return mean1 - mean2, sd1**2 / n1 + sd2**2 / n2
-    from statsmodels.stats.meta_analysis import effectsize_smd
-
-    return effectsize_smd(mean1, sd1, n1, mean2, sd2, n2)
+def from_smd(data: Intake, *, is_cohens_d: bool) -> Dataset:
+    """Hedges' g from a standardised difference and the sizes of the arms."""
+    rules.sizes_of_arms(data, MEASURES["SMD"])
+    columns = (data[role] for role in ("effect", "n1", "n2"))
+    found = estimators.hedges_g_of_smd(*columns, is_cohens_d=is_cohens_d)
+    how = (
+        "Cohen's d was converted to Hedges' g by the factor 1 - 3/(4N - 9)"
+        if is_cohens_d
+        else "The standardised difference was taken as Hedges' g, without correction"
+    ) + ", and its variance was computed from the sizes of the arms."
+    return data.finish(*found, "SMD", "sizes").with_notes(after=[Note(how, "conversion")])
 
 
 @_quiet
@@ -142,64 +125,33 @@ def from_intervals(
     return data.finish(estimate, se**2, measure, "intervals")
 
 
-@_quiet
-def from_correlations(data: Intake, measure: str | None) -> Dataset:
-    """Fisher's z."""
-    measure = _one_of(measure, ("ZCOR",), "correlations")
-    data.require("r", abs(data["r"]) < 1, "it must lie strictly between -1 and 1")
-    _require_whole(data, "n", 4)
-    return data.finish(np.arctanh(data["r"]), 1 / (data["n"] - 3), measure, "correlations")
-
-
 def reverse(dataset: Dataset, marked: Array) -> Dataset:
-    """Change the sign of some effects. Their arms change places, so that the counts agree."""
-    studies = dataset.studies
-    data = dict(studies.data)
-    for role, values in studies.data.items():
-        other = {"1": f"{role[:-1]}2", "2": f"{role[:-1]}1"}.get(role[-1])
-        if other is not None:
-            data[role] = np.where(marked, studies.data[other], values)
-    if "events" in data:
-        data["events"] = np.where(marked, data["total"] - data["events"], data["events"])
-    effect = np.where(marked, -studies.effect, studies.effect) + 0.0
-    return replace(dataset, studies=replace(studies, effect=effect, data=data))
+    """Change the sign of the effects in some rows of the input. Their arms change places."""
+    studies, own = dataset.studies, marked[dataset.kept]
+    effect = np.where(own, -studies.effect, studies.effect) + 0.0
+    return replace(
+        dataset,
+        studies=replace(studies, effect=effect, data=mirrored(studies.data, studies.kind, own)),
+        omitted=tuple(
+            each._replace(values=mirrored(each.values, studies.kind, marked[each.position]))
+            for each in dataset.omitted
+        ),
+        reversed_rows=frozenset(np.flatnonzero(marked).tolist()),
+    )
 
 
-def _informative_tables(data: Intake, measure: str) -> tuple[Array, Array, Array, Array]:
-    for arm in "12":
-        _require_events(data, f"events{arm}", f"total{arm}")
-    if measure != "RD":
-        data.leave_out(data["events1"] + data["events2"] == 0, "there are no events in either arm")
-        full = data["events1"] + data["events2"] == data["total1"] + data["total2"]
-        data.leave_out(full, "there are only events in both arms")
-    return data["events1"], data["total1"], data["events2"], data["total2"]
-
-
-def _with_half_for_zeros(data: Intake, first: Array, second: Array) -> tuple[Array, Array]:
-    zero = (first == 0) | (second == 0)
-    data.note(zero, "A count is 0, so 0.5 was added to both counts for the effect and variance of")
-    return first + 0.5 * zero, second + 0.5 * zero
-
-
-def _require_events(data: Intake, events: str, total: str) -> None:
-    _require_whole(data, events, 0)
-    _require_whole(data, total, 1)
-    data.require(events, data[events] <= data[total], f"it cannot exceed {total}")
-
-
-def _one_of(measure: str | None, allowed: tuple[str, ...], kind: str) -> str:
-    code = measure_code(measure) or allowed[0]
-    if code not in allowed:
-        raise InputError(
-            f"The measure {code} cannot be computed from {kind}. Choose from: {', '.join(allowed)}."
-        )
-    return code
-
-
-def _require_whole(data: Intake, role: str, least: int) -> None:
-    values = data[role]
-    valid = (values >= least) & (values % 1 == 0)
-    data.require(role, valid, f"it must be a whole number, {least} or more")
+def mirrored(columns: Mapping[str, Array], kind: str, marked: Array) -> dict[str, Array]:
+    """The columns that give the opposite effect in the marked studies."""
+    roles, opposite = [role for role in ROLES[kind] or ("n1", "n2") if role in columns], {}
+    for role in roles:
+        other = role[:-1] + {"1": "2", "2": "1"}.get(role[-1], "")
+        if other in roles:
+            opposite[role] = columns[other]
+        elif role in ("events", "mean", "r"):
+            opposite[role] = (
+                columns["total"] - columns[role] if role == "events" else -columns[role]
+            )
+    return {**columns, **{r: np.where(marked, v, columns[r]) for r, v in opposite.items()}}
 
 
 def half_last_digit(given: Array) -> Array:

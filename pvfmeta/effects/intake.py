@@ -7,11 +7,14 @@ import numpy as np
 import pandas as pd
 
 from pvfmeta._errors import InputError, unknown_name
-from pvfmeta.contracts.studies import Studies
-from pvfmeta.effects.dataset import Dataset
+from pvfmeta._notes import Note, NoteKind
+from pvfmeta.contracts.studies import ROLES, Studies
+from pvfmeta.effects.alignment import aligned, is_default
+from pvfmeta.effects.dataset import Dataset, Omitted
 from pvfmeta.numerics import Array
 
 MAX_STUDIES = 100_000
+_LONGEST_REASON = 500  # characters, so that a message fits a screen
 # Within this range, no square or ratio of the data overflows.
 SMALLEST_SE, LARGEST_VALUE = 1e-50, 1e50
 
@@ -20,11 +23,13 @@ class NothingLeftError(InputError):
     """Every study was left out."""
 
     reasons: Sequence[str] = ()
+    omitted: Sequence[Omitted] = ()
 
 
 def nothing_left(reasons: Sequence[str]) -> NothingLeftError:
     """Build the error from the notes that say why."""
-    error = NothingLeftError(f"No study is left to analyse. {' '.join(reasons)}")
+    shortened = (r if len(r) < _LONGEST_REASON else f"{r[:_LONGEST_REASON]} ..." for r in reasons)
+    error = NothingLeftError(f"No study is left to analyse. {' '.join(shortened)}")
     error.reasons = reasons
     return error
 
@@ -49,6 +54,7 @@ class Intake:
 
     ``places`` says where each study stands in a file, and ``headers`` what each column is
     called there. Both are for messages. ``only`` marks the rows to take, if not all.
+    ``data`` are further numbers, which may have gaps.
     """
 
     def __init__(
@@ -60,12 +66,21 @@ class Intake:
         places: Sequence[str] = (),
         headers: Mapping[str, str] | None = None,
         only: Array | None = None,
+        data: Any = None,
+        is_typed: bool = False,
     ) -> None:
         if missing not in ("raise", "drop"):
             raise unknown_name("value of missing", missing, ("raise", "drop"))
         self.values = {role: np.atleast_1d(as_floats(role, v)) for role, v in columns.items()}
         self.size = _common_length(self.values)
-        self.labels = _labels(labels, columns, self.size)
+        self.index = _common_index(columns, [labels, *further_columns(data).values()], self.size)
+        has_names = any(isinstance(v, pd.Series) for v in columns.values())
+        if labels is None and has_names and not is_default(self.index):
+            labels = self.index
+        self.labels = _labels(aligned("labels", labels, self.index), self.size)
+        self.further = {n: self._further(n, v) for n, v in further_columns(data).items()}
+        self.is_typed = is_typed
+        self.omitted: list[Omitted] = []
         self.places, self.headers = places, headers or {}
         self.kept = np.arange(self.size)
         self.notes: list[str] = []
@@ -81,6 +96,15 @@ class Intake:
     def __getitem__(self, role: str) -> Array:
         return self.values[role]
 
+    def _further(self, name: str, given: Any) -> Array:
+        values = as_floats(f"data[{name!r}]", aligned(f"data[{name!r}]", given, self.index))
+        if values.shape not in ((), (self.size,)):
+            raise InputError(
+                f"data[{name!r}] has length {values.size} for {self.size} studies. It takes one "
+                "number for each study."
+            )
+        return np.broadcast_to(values, self.size)
+
     def require(self, role: str, valid: Array, rule: str) -> None:
         """Raise an error for the first study that is not ``valid``."""
         if not valid.all():
@@ -91,27 +115,43 @@ class Intake:
                 f"{rule}. Correct the value or remove the study.{more}"
             )
 
-    def note(self, marked: Array, text: str) -> None:
+    def note(self, marked: Array, text: str, kind: NoteKind = "routine", brief: str = "") -> None:
         """Add a note that names the marked studies, if there are any."""
         if marked.any():
             names = map(self._name, np.flatnonzero(marked).tolist())
-            self.notes.append(f"{text}: {', '.join(names)}.")
+            self.notes.append(Note(f"{text}: {', '.join(names)}.", kind, brief))
 
-    def leave_out(self, marked: Array, reason: str) -> None:
+    def leave_out(self, marked: Array, reason: str, *, are_studies: bool = True) -> None:
         if marked.any():
-            self.note(marked, f"Left out because {reason}")
+            self.note(marked, f"Left out because {reason}", "rows", reason)
+            for index in np.flatnonzero(marked & are_studies):
+                position, values = self.kept[index], {r: v[index] for r, v in self.values.items()}
+                self.omitted.append(Omitted(int(position), self.labels[position], values, reason))
             self._keep(~marked)
         if not self.kept.size:
-            raise nothing_left(self.notes)
+            error = nothing_left(self.notes)
+            error.omitted = self.omitted
+            raise error
 
-    def finish(self, effect: Array, variance: Array, measure: str | None, basis: str) -> Dataset:
+    def finish(
+        self, effect: Array, variance: Array, measure: str | None, basis: str, kind: str = ""
+    ) -> Dataset:
         data = dict(self.values)
         self.values["standard error"] = se = np.sqrt(variance)
         usable = (se > SMALLEST_SE) & (se < LARGEST_VALUE)
         self.require("standard error", usable, "it must lie between 1e-50 and 1e50")
         labels = tuple(self.labels[position] for position in self.kept)
-        studies = Studies(effect, variance, labels, measure, data)
-        return Dataset(studies, basis, tuple(self.notes), self.kept, self.size)
+        kind = kind or (basis if basis in ROLES else "effects")
+        return Dataset(
+            Studies(effect, variance, labels, measure, data, kind),
+            basis,
+            tuple(self.notes),
+            self.kept,
+            self.size,
+            {name: values.tolist() for name, values in self.further.items()},
+            tuple(sorted(self.omitted, key=lambda each: each.position)),
+            index=self.index,
+        ).with_data(self.further)
 
     def _keep(self, marked: Array) -> None:
         self.kept = self.kept[marked]
@@ -146,7 +186,17 @@ def _common_length(columns: Mapping[str, Array]) -> int:
     return size
 
 
-def _labels(labels: Any, columns: Mapping[str, Any], size: int) -> list[str]:
+def further_columns(data: Any) -> dict[str, Any]:
+    """The argument ``data`` as a dictionary."""
+    if data is not None and not isinstance(data, Mapping | pd.DataFrame):
+        raise InputError(
+            f"data must map names to numbers, such as {{'n': [40, 52]}}, not be {data!r:.60}."
+        )
+    return {} if data is None else {str(name): values for name, values in data.items()}
+
+
+def _common_index(columns: Mapping[str, Any], others: list[Any], size: int) -> pd.Index | None:
+    """The index of the numbers, or else that of the first Series among the others."""
     indexed = [(role, v.index) for role, v in columns.items() if isinstance(v, pd.Series)]
     for role, index in indexed[1:]:
         if not index.equals(indexed[0][1]):
@@ -154,8 +204,11 @@ def _labels(labels: Any, columns: Mapping[str, Any], size: int) -> list[str]:
                 f"{indexed[0][0]} and {role} are Series with different indexes, so their studies "
                 "cannot be paired. Align them first, or pass plain arrays."
             )
-    if labels is None and indexed and not indexed[0][1].equals(pd.RangeIndex(size)):
-        labels = indexed[0][1]
+    rest = (v.index for v in others if isinstance(v, pd.Series) and len(v) == size)
+    return indexed[0][1] if indexed else next(rest, None)
+
+
+def _labels(labels: Any, size: int) -> list[str]:
     if labels is None:
         return [f"Study {number}" for number in range(1, size + 1)]
     labels = [labels] if np.isscalar(labels) else list(labels)

@@ -1,12 +1,16 @@
-"""Effect measures, and how each maps from the analysis scale to the natural one."""
+"""Effect measures: the data that each comes from, its formula, its scale and its names."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 from scipy import special
 
-from pvfmeta._errors import unknown_name
+from pvfmeta._errors import InputError, unknown_name
+from pvfmeta.contracts.studies import ROLES
+from pvfmeta.effects import estimators
+from pvfmeta.numerics import Array
 
 _LINKS = {
     "identity": (np.positive, np.positive),
@@ -18,10 +22,24 @@ _LINKS = {
 
 @dataclass(frozen=True)
 class Measure:
-    """An effect measure."""
+    """An effect measure. A new one needs an entry in `MEASURES`, and nothing else."""
 
+    code: str | None
     title: str
     link: Literal["identity", "log", "fisher", "logit"] = "identity"
+    kind: str = "effects"  # the raw data that give it
+    formula: Callable[..., tuple[Array, Array]] | None = None  # takes the columns of `roles`
+    words: tuple[str, str] = ("", "")  # what headers call it: plainly, and loosely
+    estimator: str = ""  # what a methods paragraph calls the formula, if not the analysis title
+    variance: str = ""  # its formula in words, where a reader may not know it
+    has_null: bool = True  # whether 0 on the analysis scale means no effect
+    has_units: bool = False  # whether its values have no scale that all outcomes share
+    se_follows_effect: bool = False
+    needs_positive: tuple[str, ...] = ()  # roles
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        return ROLES[self.kind]
 
     @property
     def transformed(self) -> bool:
@@ -33,10 +51,12 @@ class Measure:
             return "Fisher's z"
         return f"{self.link} {self.title}" if self.transformed else self.title
 
-    @property
-    def has_null(self) -> bool:
-        """Whether 0 on the analysis scale means no effect. A proportion has no such value."""
-        return self.link != "logit"
+    @np.errstate(all="ignore")
+    def effects(self, columns: Any) -> tuple[Array, Array]:
+        """The effects and variances of raw data, which are given by role."""
+        if self.formula is None:
+            raise InputError(f"The measure {self.code} has no formula. Give its estimates.")
+        return self.formula(*(columns[role] for role in self.roles))
 
     @np.errstate(all="ignore")
     def to_natural(self, values: Any) -> Any:
@@ -47,19 +67,39 @@ class Measure:
         return _LINKS[self.link][0](values)
 
 
-MEASURES: dict[str | None, Measure] = {
-    "OR": Measure("odds ratio", "log"),
-    "RR": Measure("risk ratio", "log"),
-    "HR": Measure("hazard ratio", "log"),
-    "IRR": Measure("rate ratio", "log"),
-    "RATIO": Measure("ratio", "log"),
-    "RD": Measure("risk difference"),
-    "MD": Measure("mean difference"),
-    "SMD": Measure("standardised mean difference"),
-    "ZCOR": Measure("correlation", "fisher"),
-    "PLO": Measure("proportion", "logit"),
-    None: Measure("effect"),
-}
+# Of the measures of one kind of data, the first is the default.
+# fmt: off
+_ALL = (
+    Measure("OR", "odds ratio", "log", "counts", estimators.log_odds_ratio,
+            ("or oddsratio", "aor"), se_follows_effect=True),
+    Measure("RR", "risk ratio", "log", "counts", estimators.log_risk_ratio,
+            ("rr riskratio relativerisk", ""), se_follows_effect=True),
+    Measure("HR", "hazard ratio", "log", words=("hr hazardratio", "ahr")),
+    Measure("IRR", "rate ratio", "log", "rates", estimators.log_rate_ratio,
+            ("irr rateratio incidencerateratio", ""), se_follows_effect=True),
+    Measure("RATIO", "ratio", "log"),
+    Measure("RD", "risk difference", "identity", "counts", estimators.risk_difference,
+            ("rd riskdifference", "riskdiff"), has_units=True),
+    Measure("SMD", "standardised mean difference", "identity", "means", estimators.hedges_g,
+            ("smd hedgessg hedgesg cohensd standardizedmeandifference standardisedmeandifference "
+             "stdmeandifference stddiffinmeans", "d g cohend hedgeg"),
+            estimator="Hedges' g", se_follows_effect=True),
+    Measure("MD", "mean difference", "identity", "means", estimators.mean_difference,
+            ("md wmd meandifference meandiff differenceinmeans", "weightedmeandifference"),
+            has_units=True),
+    Measure("ROM", "ratio of means", "log", "means", estimators.log_ratio_of_means,
+            ("rom ratioofmeans responseratio", ""), needs_positive=("mean1", "mean2"),
+            variance="SD²/(n mean²), summed over its arms"),
+    Measure("MN", "mean", "identity", "single_means", estimators.single_mean,
+            variance="SD²/n", has_null=False, has_units=True),
+    Measure("ZCOR", "correlation", "fisher", "correlations", estimators.fisher_z,
+            ("zcor fisherz fishersz", "")),
+    Measure("PLO", "proportion", "logit", "proportions", estimators.logit_proportion,
+            ("plo logit", ""), has_null=False, se_follows_effect=True),
+    Measure(None, "effect"),
+)
+# fmt: on
+MEASURES: dict[str | None, Measure] = {measure.code: measure for measure in _ALL}
 
 
 def measure_code(measure: str | None) -> str | None:
@@ -68,3 +108,19 @@ def measure_code(measure: str | None) -> str | None:
     if code not in MEASURES:
         raise unknown_name("measure", measure, filter(None, MEASURES))
     return code
+
+
+def measures_of(kind: str) -> tuple[str, ...]:
+    """The measures that raw data of a kind give, the default first."""
+    return tuple(str(m.code) for m in MEASURES.values() if m.kind == kind and m.formula)
+
+
+def measure_for(kind: str, measure: str | None) -> Measure:
+    """The measure that was asked for, if these data give it; by default their first."""
+    code, allowed = measure_code(measure), measures_of(kind)
+    if code not in (None, *allowed):
+        raise InputError(
+            f"The measure {code} cannot be computed from {kind.replace('_', ' ')}. Choose from: "
+            f"{', '.join(allowed)}."
+        )
+    return MEASURES[code or allowed[0]]

@@ -1,6 +1,7 @@
 """Inverse-variance statistics of a batch of data sets, and the Q profile."""
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -17,6 +18,44 @@ def weighted_residuals(effect: Array, variance: Array) -> tuple[Array, Array, Ar
     offset = effect - effect[..., :1]
     mean = (weights * offset).sum(axis=-1) / weights.sum(axis=-1)
     return effect[..., 0] + mean, weights, offset - mean[..., None]
+
+
+def with_exact_ties(studies: Studies) -> Studies:
+    """Make the effects of a data set equal if they differ by rounding error only."""
+    effect = studies.effect
+    # A difference of two means that are a million standard errors from 0 errs by less than this.
+    allowed = 1e-9 * np.sqrt(studies.variance[..., 0]) + 4 * np.spacing(abs(effect[..., 0]))
+    if not (abs(effect[..., -1] - effect[..., 0]) <= allowed).any():
+        return studies
+    allowed = 1e-9 * studies.se.min(axis=-1) + 4 * np.spacing(abs(effect[..., 0]))
+    spread = np.ptp(effect, axis=-1)
+    tied = (spread > 0) & (spread <= allowed)
+    if not tied.any():
+        return studies
+    return replace(studies, effect=np.where(tied[..., None], effect[..., :1], effect))
+
+
+def typical_variance(variance: Array) -> float:
+    """Higgins and Thompson's s2, for one data set of two studies or more."""
+    return float((variance.size - 1) / ((1 / variance).sum() * unlike_pairs(variance)))
+
+
+def unlike_pairs(variance: Array) -> Array:
+    """One minus the sum of the squared weights, in a form that does not cancel."""
+    share = 1 / (variance * (1 / variance).sum(axis=-1, keepdims=True))
+    return 2 * (share[..., 1:] * share.cumsum(axis=-1)[..., :-1]).sum(axis=-1)
+
+
+@np.errstate(all="ignore")
+def combine_effects(effect: Array, variance: Array) -> tuple[Array, Any]:
+    """The weighted mean of one data set, and statsmodels' results for the effects around it.
+
+    Its Q would cancel for effects far from 0.
+    """
+    from statsmodels.stats import meta_analysis
+
+    centre, _, residuals = weighted_residuals(effect, variance)
+    return centre, meta_analysis.combine_effects(residuals, variance, method_re="dl")
 
 
 def cochran_q(effect: Array, variance: Array) -> Array:

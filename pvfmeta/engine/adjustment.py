@@ -37,6 +37,13 @@ class Adjustment:
         return self.typical.kind
 
     @property
+    def without_phi(self) -> Array:
+        """The data sets in which no variance is scaled."""
+        if isinstance(self.components, Listed):
+            return (self.components.rough.phi == 1).all(axis=0)
+        return np.atleast_1d(self.typical.phi == 1)
+
+    @property
     def is_plug_in_tau2(self) -> bool:
         return self.form == "plug-in" and self.kind == "additive"
 
@@ -49,9 +56,13 @@ class Adjustment:
         ends = (effect - margin).min(axis=-1), (effect + margin).max(axis=-1)
         return Landmarks(*map(np.atleast_1d, (centre, weights.sum(axis=-1) ** -0.5, *ends)))
 
-    def curve(self, base: CombinedCurve, accuracy: Accuracy) -> Curve:
-        """The combiner's curve, from its curve under the typical values."""
-        return base
+    def distribution(self, base: CombinedCurve, accuracy: Accuracy) -> ConfidenceDistribution:
+        """The combiner's distribution, from its curve under the typical values."""
+        return ConfidenceDistribution(base.within(accuracy.z), self.landmarks, accuracy, base)
+
+    def sketch(self, curve: Curve) -> Curve:
+        """That distribution's curve to about 1e-3, at what may be a far lower cost."""
+        return curve
 
     def reported(self, distribution: ConfidenceDistribution) -> Heterogeneity:
         return self.typical
@@ -60,10 +71,15 @@ class Adjustment:
 class _Mixture(Adjustment):
     form = "mixture"
 
-    def curve(self, base: CombinedCurve, accuracy: Accuracy) -> Curve:
+    def distribution(self, base: CombinedCurve, accuracy: Accuracy) -> ConfidenceDistribution:
         assert self.components is not None
-        base = base if accuracy.thorough else base.quicker()
-        return MixtureCurve(base, self.components, accuracy, base.rows)
+        curve = MixtureCurve(
+            base.within(accuracy.z), self.components, accuracy, self.landmarks, base.rows
+        )
+        return ConfidenceDistribution(curve, self.landmarks, accuracy)
+
+    def sketch(self, curve: Curve) -> Curve:
+        return curve.rough() if isinstance(curve, MixtureCurve) else curve
 
 
 @dataclass(eq=False)
@@ -72,8 +88,11 @@ class _Varying(Adjustment):
 
     found: Varying
 
-    def curve(self, base: CombinedCurve, accuracy: Accuracy) -> Curve:
-        return Envelope.of(VaryingCurve(base, self.adjuster, self.found), self.landmarks, accuracy)
+    def distribution(self, base: CombinedCurve, accuracy: Accuracy) -> ConfidenceDistribution:
+        raw = VaryingCurve(base, self.adjuster, self.found)
+        # Steps are read from the outside in anyway, and have no turning points to look for.
+        curve = Envelope.of(raw, self.landmarks) if base.is_smooth else raw
+        return ConfidenceDistribution(curve, self.landmarks, accuracy)
 
     @np.errstate(all="ignore")
     def reported(self, distribution: ConfidenceDistribution) -> Heterogeneity:

@@ -12,7 +12,7 @@ from pvfmeta.contracts.pvalues import PValues, TabulatedPValues
 from pvfmeta.contracts.studies import Studies, take_data_sets
 from pvfmeta.engine import guards
 from pvfmeta.inference.curve import SMALLEST_COMPLEMENT, SMALLEST_PVALUE, Curve
-from pvfmeta.numerics import CACHE_ELEMENTS, Array
+from pvfmeta.numerics import CACHE_ELEMENTS, Array, normal_table
 from pvfmeta.registry.parts import Entry
 
 
@@ -46,8 +46,20 @@ class CombinedCurve(Curve):
         studies, values = take_data_sets(self.studies, rows), take_values(self.heterogeneity, rows)
         return replace(self, studies=studies, heterogeneity=values, rows=self.rows[rows])
 
-    def quicker(self) -> "CombinedCurve":
-        return replace(self, from_table=True)
+    @property
+    def is_smooth(self) -> bool:
+        return bool(
+            self.provider.part.smooth and (self.combiner.part.smooth or self.studies.k == 1)
+        )
+
+    def within(self, error: float) -> "CombinedCurve":
+        """The fastest curve whose studies' z are off by no more than this."""
+        return replace(self, from_table=True) if error >= normal_table.ERROR else self
+
+    def combine(self, p: PValues) -> object:
+        """The combiner's result for p-values as it sees them."""
+        combine = self.combiner.part.combine_studies
+        return guards.call(self.combiner, combine, p, self.se, self.studies, rows=self.rows)
 
     def cdf(self, mu: Array) -> PValues:
         cdf = joined([self._combine(piece) for piece in self.pieces(mu)])
@@ -136,8 +148,7 @@ class CombinedCurve(Curve):
         if self.studies.k == 1:
             return guards.as_pvalues(self.provider, p[..., 0], mu.shape, self.rows)
         try:
-            combined = self.run(self.combiner.part.combine, p)
-            return guards.as_pvalues(self.combiner, combined, mu.shape, self.rows)
+            return guards.as_pvalues(self.combiner, self.combine(p), mu.shape, self.rows)
         except PluginError:
             # The fault may lie one step earlier. Checking the provider always would be slow.
             for study in range(self.studies.k):

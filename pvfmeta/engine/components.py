@@ -2,7 +2,7 @@
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -12,19 +12,21 @@ from scipy import special
 from pvfmeta.contracts.heterogeneity import Heterogeneity, Kind, Tau2Distribution, plug_in
 from pvfmeta.contracts.studies import Studies, take_data_sets
 from pvfmeta.engine import guards
+from pvfmeta.inference.curve import Accuracy
 from pvfmeta.numerics import CACHE_ELEMENTS, Array
 from pvfmeta.numerics.quadrature import gauss_legendre, gauss_rule, highest_coefficients
 from pvfmeta.registry.parts import Entry
 
+# The fewest nodes that reach: ROUGH_ERROR in a probit; 1e-5 across Tippett's kinks; 1e-6 in areas.
 _ROUGH_NODES, _FINER_NODES, _CONDENSED_NODES = 10, 64, 12
-# The nodes in a panel and the panels in a block, for a single fit and for a batch.
-_NODES_AND_PANELS = {True: (20, 4), False: (10, 1)}
+ROUGH_ERROR = 1e-3
 # Variances further apart than this can give tau2 a second mode, which rough nodes would miss.
 _SINGLE_SCALE = 40
 # Weight below the first panel goes to its lower end, with the atom at 0.
 _LOWER_TAIL = 1e-6
 # A panel spans at most this much of the probit of tau2's tail, of the tail's log, and of u.
 _PROBIT_STEP, _LOG_STEP, _WIDEST_PANEL = 2.7, 12.0, 2.5
+# Beyond these, tau2 overflows and a weight underflows.
 _LAST_U, _LEAST_WEIGHT = 400.0, 1e-305
 
 
@@ -56,12 +58,16 @@ class Components(ABC):
     def median(self) -> Heterogeneity:
         """The values to report."""
 
-    def blocks(self, thorough: bool) -> Iterator[Block]:
+    def blocks(self, accuracy: Accuracy) -> Iterator[Block]:
         """The whole mixture, from small values to large, for as long as it is asked for."""
         yield self.rough
 
-    def condensed(self, thorough: bool) -> Block:
-        """The fewest components that give the bulk of the curve, and so its area."""
+    def stand_ins(self, accuracy: Accuracy) -> list[Block]:
+        """Fewer components that may give the bulk of the curve, the cheapest first."""
+        return []
+
+    def guide(self, accuracy: Accuracy) -> Block:
+        """The cheapest components from which to start a search."""
         return self.rough
 
     def trusted(self) -> Array:
@@ -123,8 +129,8 @@ class Quadrature(Components):
     ) -> None:
         self.adjuster, self.studies, self.law, self.rows = adjuster, studies, law, rows
         self.unit = studies.variance.min(axis=-1).reshape(-1)
-        self._blocks: dict[bool, tuple[list[Block], Iterator[Block]]] = {}
-        self._condensed: dict[bool, Block] = {}
+        self._blocks: dict[Accuracy, tuple[list[Block], Iterator[Block]]] = {}
+        self._stand_ins: dict[Accuracy, list[Block]] = {}
 
     @cached_property
     def _median(self) -> Array:
@@ -144,22 +150,29 @@ class Quadrature(Components):
         weights = np.vstack([1 - positive, positive * weights])
         return Block(tau2, np.ones_like(tau2), weights, np.zeros(self.unit.size))
 
-    def condensed(self, thorough: bool) -> Block:
-        if thorough not in self._condensed:
-            self._condensed[thorough] = self._condense(thorough)
-        return self._condensed[thorough]
+    def stand_ins(self, accuracy: Accuracy) -> list[Block]:
+        if accuracy not in self._stand_ins:
+            # The more studies, the less tau2 is in doubt, and the fewer nodes match the rough ones.
+            self._stand_ins[accuracy] = (
+                [self._condense([self.rough], 4 + 12 // max(self.studies.k, 2)), self.rough]
+                if accuracy.stand_in > ROUGH_ERROR
+                else [self._condense(self.blocks(accuracy), _CONDENSED_NODES)]
+            )
+        return self._stand_ins[accuracy]
 
-    def _condense(self, thorough: bool) -> Block:
+    def guide(self, accuracy: Accuracy) -> Block:
+        return min([*self.stand_ins(accuracy), self.rough], key=lambda block: len(block.tau2))
+
+    def _condense(self, blocks: Iterable[Block], count: int) -> Block:
         # A component's area over its spread is nearly a polynomial in the reciprocal of the spread.
         variance = self.studies.k / (1 / self.studies.variance).sum(axis=-1).reshape(-1)
         spreads, masses = [], []
-        for block in self.blocks(True) if thorough else [self.rough]:
+        for block in blocks:
             spreads.append(np.sqrt(1 + block.tau2 / variance))
             masses.append(block.weights * spreads[-1])
             if (block.remaining * spreads[-1][-1] < 1e-8).all():
                 break
-        # The more studies, the less tau2 is in doubt.
-        count = _CONDENSED_NODES if thorough else 4 + 12 // max(self.studies.k, 2)
+
         nodes, weights = gauss_rule(1 / np.vstack(spreads), np.vstack(masses), count)
         tau2 = variance * np.maximum(nodes**-2 - 1, 0)
         return Block(tau2, np.ones_like(tau2), weights * nodes, np.zeros(variance.size))
@@ -174,10 +187,10 @@ class Quadrature(Components):
         far, farther = self._ask("sf", np.array([[1e12], [1e20]]) * scale)
         return farther > 0.9e-4 * far
 
-    def blocks(self, thorough: bool) -> Iterator[Block]:
-        if thorough not in self._blocks:
-            self._blocks[thorough] = [], self._make_blocks(*_NODES_AND_PANELS[thorough])
-        made, maker = self._blocks[thorough]
+    def blocks(self, accuracy: Accuracy) -> Iterator[Block]:
+        if accuracy not in self._blocks:
+            self._blocks[accuracy] = [], self._make_blocks(accuracy.nodes, accuracy.panels)
+        made, maker = self._blocks[accuracy]
         for position in itertools.count():
             if position == len(made):
                 made.append(next(maker))

@@ -1,5 +1,6 @@
 """Calling a part's code, and refusing what its contract does not allow."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -37,6 +38,11 @@ def call(entry: Entry, function: Callable[..., Any], *arguments: Any, rows: Arra
         raise
     except Exception as error:
         raise PluginError(f"The {entry} failed with {type(error).__name__}: {error}") from error
+
+
+def cause_of(error: Exception) -> str:
+    """An error's message without memory addresses, which would make one cause count as many."""
+    return re.sub(r"(?: at)? 0x[0-9a-fA-F]{6,}", "", str(error))
 
 
 def as_numbers(entry: Entry, values: Any, shape: tuple[int, ...], rows: Array) -> Array:

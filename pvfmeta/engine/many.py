@@ -8,7 +8,7 @@ import numpy as np
 from pvfmeta._errors import FitError, PvfmetaError
 from pvfmeta.contracts.studies import take_data_sets
 from pvfmeta.effects.batches import Batch
-from pvfmeta.effects.statistics import data_skewness
+from pvfmeta.engine import guards
 from pvfmeta.engine.pipeline import Pipeline
 from pvfmeta.engine.settings import Settings
 from pvfmeta.inference.curve import BATCH
@@ -39,13 +39,14 @@ class BatchFitter:
             Table({name: np.full(batch.size, np.nan) for name in self.columns}) for _ in methods
         ]
         for rows, studies in batch.blocks():
-            pipeline = Pipeline(studies, self.settings, BATCH) if studies.k else None
-            for method, table in zip(methods, tables, strict=True):
-                if pipeline is None:
-                    why = "No study is left: each has no events, or only events, in both arms."
+            if not studies.k:
+                why = "No study is left: each has no events, or only events, in both arms."
+                for table in tables:
                     table.failures.append((FitError(why), rows))
-                else:
-                    self._fill(table, method, pipeline, rows)
+                continue
+            pipeline = Pipeline(studies, self.settings, BATCH)
+            for method, table in zip(methods, tables, strict=True):
+                self._fill(table, method, pipeline, rows)
         return tables
 
     def _fill(self, table: Table, method: Entry, whole: Pipeline, rows: Array) -> None:
@@ -53,14 +54,18 @@ class BatchFitter:
         while pending:
             chosen = pending.pop()
             try:
-                values = self._results(method, self._part_of(whole, chosen))
+                pipeline = self._part_of(whole, chosen)
+                if (plain := self._without_phi(method, pipeline)).any() and not plain.all():
+                    pending += [chosen[plain], chosen[~plain]]
+                    continue
+                values = pipeline.run(method).columns(self.alpha, self.columns)
             except self.tolerated as error:
                 guilty = error.data_sets
                 if guilty is None and chosen.size > 1:
                     pending += np.array_split(chosen, 2)
                     continue
                 guilty = [0] if guilty is None else guilty
-                table.failures.append((FitError(str(error)), rows[chosen[guilty]]))
+                table.failures.append((FitError(guards.cause_of(error)), rows[chosen[guilty]]))
                 if len(guilty) < chosen.size:
                     pending.append(np.delete(chosen, guilty))
             else:
@@ -72,14 +77,8 @@ class BatchFitter:
             return whole
         return Pipeline(take_data_sets(whole.studies, chosen), self.settings, BATCH)
 
-    def _results(self, method: Entry, pipeline: Pipeline) -> dict[str, Array]:
-        outcome, studies = pipeline.run(method), pipeline.studies
-        values = outcome.distribution.columns(self.alpha, self.columns)
-        if "tau2" in self.columns:
-            values["tau2"] = outcome.heterogeneity.tau2
-        if "data_skewness" in self.columns:
-            adjusted = outcome.heterogeneity.adjust(studies.variance)
-            values["data_skewness"] = data_skewness(studies.effect, adjusted)
-        if "pi_low" in self.columns and (limits := outcome.prediction(self.alpha)) is not None:
-            values["pi_low"], values["pi_upp"] = limits
-        return values
+    def _without_phi(self, method: Entry, pipeline: Pipeline) -> Array:
+        """The data sets whose heterogeneity would be additive if they were fitted alone."""
+        if method.kind == "comparator" and method.part.heterogeneity is not None:
+            return np.ones(1, bool)
+        return pipeline.adjustment(self.settings.adjuster).without_phi

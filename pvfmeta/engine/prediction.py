@@ -9,13 +9,21 @@ from pvfmeta._errors import FitError
 from pvfmeta.contracts.heterogeneity import plug_in
 from pvfmeta.engine.combined import CombinedCurve
 from pvfmeta.engine.components import Block, Components
+from pvfmeta.inference.curve import BATCH, SINGLE
 from pvfmeta.inference.distribution import ConfidenceDistribution
 from pvfmeta.numerics import Array
 from pvfmeta.numerics.quadrature import integrate
 from pvfmeta.numerics.roots import solve
 
-_ELEMENTS_AT_ONCE = 20_000
-_ROUGH_TOLERANCE = 2e-2
+_ELEMENTS_AT_ONCE = 20_000  # each grows thirteenfold in the integral over the noise
+_ROUGH_TOLERANCE = 2e-2  # of a first guess from the rough components
+_LEAST_TAIL = 1e-4  # down to which the cdf of a new effect keeps its relative accuracy
+
+
+def prediction_cdf(base: CombinedCurve, components: Components, x: Array, below: Array) -> Array:
+    """The cdf of one data set's new effect. ``below`` marks the x that are below its median."""
+    tail = _Predictive(base, components.blocks(BATCH), _LEAST_TAIL, SINGLE.prediction)
+    return special.ndtr(tail.probit(x, np.zeros(x.size, int), ~below))
 
 
 def prediction_limits(
@@ -27,14 +35,14 @@ def prediction_limits(
     sides, rows = np.nonzero(np.isfinite(limits) & (components.rough.tau2 > 0).any(axis=0))
     if not rows.size:
         return limits
-    base = base if accuracy.thorough else base.quicker()
+    base = base.within(accuracy.z)
     z = special.ndtri(alpha / 2) * (1 - 2 * sides)
     limit, median = limits[sides, rows], distribution.anchors[1, rows]
     median = np.where(np.isfinite(median), median, limit)
     tau2 = np.broadcast_to(base.heterogeneity.tau2, base.rows.shape)[rows]
     spread = np.hypot((limit - median) / z, np.sqrt(tau2)) + distribution.landmarks.scale[rows] / 4
     x, slope = median + z * spread, 1 / spread
-    stages = [(components.blocks(False), accuracy.prediction, 1e-4)]
+    stages = [(components.blocks(BATCH), accuracy.prediction, 1e-4)]
     if not components.is_exact:
         stages.insert(0, (iter([components.rough]), _ROUGH_TOLERANCE, 3e-3))
     for blocks, tolerance, step in stages:

@@ -13,8 +13,16 @@ DEFAULT_METHODS = (*PAPER_COMBINERS, "fixed", "random", "hartung_knapp")
 ALTERNATIVES = ("greater", "less")
 # What stands in where the chosen adjuster cannot serve: for a comparator, and for prediction.
 PLUG_IN_STAND_IN, PREDICTIVE_STAND_IN = "reml", "marginal"
-# The method and the adjuster that outputs show beside a plug-in tau2 with few studies.
-RECOMMENDED = ("edgington", "profile")
+# The one analysis that a review can report, and its classical companion.
+RECOMMENDED_METHODS = ("edgington", "hartung_knapp_modified")
+RECOMMENDED = {"heterogeneity": "marginal", "provider": "auto", "alternative": "greater"}
+
+
+class _Usual(float):
+    """The default alpha, which gives way to one that was chosen with the analysis."""
+
+
+USUAL: float = _Usual(0.05)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from pvfmeta import registry
 from pvfmeta._errors import FitError, PluginError
@@ -13,14 +14,13 @@ from pvfmeta.contracts.heterogeneity import Heterogeneity
 from pvfmeta.contracts.parts import Finding
 from pvfmeta.contracts.studies import Studies
 from pvfmeta.effects.dataset import Dataset
-from pvfmeta.effects.measures import MEASURES
-from pvfmeta.effects.statistics import data_skewness
 from pvfmeta.engine import guards
 from pvfmeta.engine.adjustment import Adjustment
 from pvfmeta.engine.pipeline import FEWEST_FOR_PREDICTION, Outcome, Pipeline
-from pvfmeta.engine.settings import RECOMMENDED, Settings
+from pvfmeta.engine.settings import RECOMMENDED, RECOMMENDED_METHODS, USUAL, Settings, check_alpha
 from pvfmeta.inference.curve import SINGLE
-from pvfmeta.inference.distribution import ConfidenceDistribution
+from pvfmeta.inference.distribution import RESULT_COLUMNS, ConfidenceDistribution
+from pvfmeta.inference.screening import jumps_at
 from pvfmeta.numerics import Array
 from pvfmeta.registry.parts import Entry
 
@@ -45,7 +45,7 @@ class Fit(_Uncached):
         """Fit now, so that a method that fails does so here and not at some later use."""
         fit = cls(pipeline.studies, pipeline.settings, method)
         fit.__dict__["outcome"] = pipeline.run(method)
-        fit.distribution.screen()
+        fit.distribution.limits(0.05)
         return fit
 
     @classmethod
@@ -54,9 +54,7 @@ class Fit(_Uncached):
 
     @cached_property
     def outcome(self) -> Outcome:
-        outcome = Pipeline(self.studies, self.settings, SINGLE).run(self.method)
-        outcome.distribution.screen()
-        return outcome
+        return Pipeline(self.studies, self.settings, SINGLE).run(self.method)
 
     @property
     def distribution(self) -> ConfidenceDistribution:
@@ -75,20 +73,69 @@ class Fit(_Uncached):
         return self.method.kind == "combiner"
 
     @property
+    def adjuster(self) -> Entry | None:
+        """None for a method that estimates the heterogeneity itself."""
+        return next((part for part in self.parts if part.kind == "adjuster"), None)
+
+    @property
+    def heterogeneity_label(self) -> str:
+        return (self.adjuster or self.method).label
+
+    @property
+    def takes_tau2_as_known(self) -> bool:
+        return self.adjuster is not None and self.adjustment.is_plug_in_tau2
+
+    @property
+    def provider(self) -> Entry:
+        return self.outcome.pipeline.provider
+
+    @property
     def label(self) -> str:
-        if self.is_combiner or self.adjustment.kind != "additive":
+        if self.is_combiner or self.adjuster is None or self.adjustment.kind != "additive":
             return self.method.label
-        return f"{self.method.label} ({self.adjustment.adjuster.label})"
+        return f"{self.method.label} ({self.adjuster.label})"
 
     @property
     def parts(self) -> list[Entry]:
-        provider = [self.settings.provider] if self.is_combiner else []
-        return [self.method, self.adjustment.adjuster, *provider]
+        return self.outcome.parts
 
     @property
     def data_skewness(self) -> float:
-        adjusted = self.heterogeneity.adjust(self.studies.variance)
-        return float(data_skewness(self.studies.effect, adjusted))
+        return float(self.outcome.columns(0.05, ["data_skewness"])["data_skewness"][0])
+
+    @cached_property
+    def standard_error(self) -> float:
+        """NaN unless the method has one."""
+        own = self.outcome.attribute("se")
+        return np.nan if own is None else float(own)
+
+    @property
+    def df(self) -> float | None:
+        """The degrees of freedom, if the method has a standard error and uses t."""
+        own = None if np.isnan(self.standard_error) else self.outcome.attribute("df")
+        return None if own is None else float(own)
+
+    @property
+    @np.errstate(all="ignore")
+    def bse(self) -> float:
+        """The standard error, or else half the central 68.27% interval."""
+        if not np.isnan(self.standard_error):
+            return self.standard_error
+        return float(np.ptp(self.distribution.limits(2 * special.ndtr(-1.0)))) / 2
+
+    def statistic(self, value: float) -> float:
+        """For a mean effect of ``value``: t or z, or else the normal quantile of the p-value."""
+        if not np.isnan(self.standard_error):
+            return float(self.distribution.anchors[1, 0] - value) / self.standard_error
+        return 0.0 - float(self.distribution.probit(np.full((1, 1), float(value)))[0, 0])
+
+    @np.errstate(all="ignore")
+    def has_undeclared_jump(self, alpha: float) -> bool:
+        found = self.distribution
+        if not self.outcome.is_declared_smooth:
+            return False
+        curve = self.outcome.sketch().curve
+        return found.has_steps or jumps_at(curve, found.landmarks, self.interval(alpha))
 
     @cached_property
     def weights(self) -> Array:
@@ -96,9 +143,7 @@ class Fit(_Uncached):
 
     @property
     def pvalue(self) -> float:
-        """Two-sided, for no effect; NaN for a measure that has no such value."""
-        has_null = MEASURES[self.studies.measure].has_null
-        return float(self.distribution.pvalue[0]) if has_null else np.nan
+        return float(self.outcome.pvalue[0])
 
     @cached_property
     @np.errstate(all="ignore")
@@ -112,14 +157,16 @@ class Fit(_Uncached):
 
     def row(self, alpha: float) -> dict[str, float]:
         """The result columns."""
-        values = {name: float(v[0]) for name, v in self.distribution.columns(alpha).items()}
-        return {**values, "pvalue": self.pvalue, "tau2": float(self.heterogeneity.tau2)}
+        values = self.outcome.columns(alpha)
+        return {name: float(values[name][0]) for name in RESULT_COLUMNS}
 
     @property
     def why_no_prediction(self) -> str:
         if self.studies.k < FEWEST_FOR_PREDICTION:
             return f"it needs three studies or more, and there are {self.studies.k}"
-        if self.adjustment.kind != "additive":
+        if self.distribution.has_steps:
+            return "its curve has steps"
+        if self.heterogeneity.kind != "additive":
             return "it needs additive heterogeneity, such as 'reml' or 'marginal'"
         return "the method does not define one"
 
@@ -156,7 +203,9 @@ class Analysis(_Uncached):
 
     dataset: Dataset
     fits: tuple[Fit, ...]
-    left_out: Mapping[str, str] = field(default_factory=dict)  # why, by the method's name
+    left_out: Mapping[str, str] = field(default_factory=dict)  # why, by the method's key
+    is_recommended: bool = False  # whether outputs take their short form
+    alpha: float = 0.05  # of outputs for which none is chosen
 
     @classmethod
     def run(cls, dataset: Dataset, settings: Settings, methods: Sequence[Entry]) -> "Analysis":
@@ -168,10 +217,19 @@ class Analysis(_Uncached):
             try:
                 fits.append(Fit.run(pipeline, method))
             except FitError as error:
-                errors[method.name] = error
+                errors[method.key] = error
         if not fits:
             raise next(iter(errors.values()))
         return cls(dataset, tuple(fits), {name: str(why) for name, why in errors.items()})
+
+    @classmethod
+    def recommended(cls, dataset: Dataset, alpha: float) -> "Analysis":
+        """The companion never stands in for the recommended method."""
+        methods = registry.resolve_all("method", RECOMMENDED_METHODS)
+        found = cls.run(dataset, Settings.of(**RECOMMENDED), methods)
+        if why := found.left_out.get(methods[0].key):
+            raise FitError(why)
+        return replace(found, is_recommended=True, alpha=alpha)
 
     @property
     def studies(self) -> Studies:
@@ -184,22 +242,20 @@ class Analysis(_Uncached):
     @property
     def lead(self) -> Fit:
         """The fit whose heterogeneity describes the analysis: the first combiner's, if any."""
-        return max(self.fits, key=lambda fit: (fit.is_combiner, fit.adjustment.kind == "additive"))
+        return max(
+            self.fits, key=lambda fit: (fit.is_combiner, fit.heterogeneity.kind == "additive")
+        )
 
-    @cached_property
-    def recommended(self) -> Fit:
-        """The same studies by the method whose intervals hold with few of them."""
-        method, adjuster = RECOMMENDED
-        provider = self.settings.provider if self.lead.is_combiner else "normal"
-        settings = Settings.of(adjuster, provider, self.settings.alternative)
-        return Fit.alone(self.studies, settings, registry.resolve("method", method))
+    def level(self, alpha: float) -> float:
+        return self.alpha if alpha is USUAL else check_alpha(alpha)
 
     def only(self, fit: Fit) -> "Analysis":
-        return replace(self, fits=(fit,), left_out={})
+        return replace(self, fits=(fit,), left_out={}, is_recommended=False)
 
     @property
     def parts(self) -> list[Entry]:
-        return list({part.key: part for fit in self.fits for part in fit.parts}.values())
+        used = (part for fit in self.fits for part in fit.parts)
+        return list({(part.kind, part.origin, part.form): part for part in used}.values())
 
     def study_pvalues(self, mu: Array, chosen: Array) -> Array:
         """The two-sided p-value functions under the reported heterogeneity, shape (mu, chosen)."""
@@ -209,7 +265,7 @@ class Analysis(_Uncached):
         held = (
             lead.heterogeneity if np.isfinite(lead.heterogeneity.tau2) else lead.adjustment.typical
         )
-        curve = Pipeline(self.studies, settings, SINGLE).combined(lead.method, held)
+        curve = Pipeline(lead.studies, settings, SINGLE).combined(lead.method, held)
         pieces = np.array_split(mu, 1 + mu.size * self.studies.k // 1_000_000)
         with np.errstate(all="ignore"):
             p = np.concatenate([curve.study_pvalues(piece)[:, chosen].p for piece in pieces])

@@ -1,7 +1,7 @@
 """Fitting one method to each subgroup, and testing whether their means differ."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,6 +12,8 @@ from pvfmeta._errors import FitError
 from pvfmeta.effects.dataset import Dataset
 from pvfmeta.engine.single import Analysis, Fit
 from pvfmeta.inference.common_mean import least_squared_probits
+
+Grouping = tuple[Sequence[str | None], str, Sequence[str]]  # each row's group, a title, notes
 
 
 class Group(NamedTuple):
@@ -33,33 +35,40 @@ class Subgroups:
     ungrouped: Dataset | None  # the studies that have no group
     dataset: Dataset  # all the studies that count in subgroups, which the total's may not be
     names: Sequence[str | None]  # the group of each of those
+    notes: Sequence[str] = ()  # on how the groups were told apart
+    has_own_rows: bool = False
 
     @classmethod
-    def run(
-        cls, whole: Fit, dataset: Dataset, names: Sequence[str | None], title: str
-    ) -> "Subgroups":
+    def run(cls, whole: Analysis, dataset: Dataset, grouping: Grouping) -> "Subgroups":
+        """Fit the first method to the groups. The names of any omitted rows follow the studies'."""
+        fit, (names, title, notes) = whole.fits[0], grouping
+        names, omitted = (
+            names[: dataset.studies.k],
+            list(zip(names[dataset.studies.k :], dataset.omitted, strict=False)),
+        )
         members: dict[str | None, list[int]] = {}
         for position, name in enumerate(names):
             members.setdefault(name, []).append(position)
-        parts = {name: dataset.take(np.array(positions)) for name, positions in members.items()}
+        parts = {
+            name: replace(
+                dataset.take(np.array(positions)),
+                omitted=tuple(row for group, row in omitted if group == name),
+            )
+            for name, positions in members.items()
+        }
         groups = []
         for name, part in parts.items():
             if name is not None:
                 try:
-                    groups.append(
-                        Group(name, part, Analysis.run(part, whole.settings, [whole.method]))
-                    )
+                    groups.append(Group(name, part, Analysis.run(part, fit.settings, [fit.method])))
                 except FitError as error:
                     groups.append(Group(name, part, None, str(error)))
-        return cls(title, whole, tuple(groups), parts.get(None), dataset, names)
+        own_rows = dataset is not whole.dataset
+        return cls(title, fit, tuple(groups), parts.get(None), dataset, names, notes, own_rows)
 
     @property
     def fits(self) -> dict[str, Fit]:
         return {group.name: group.analysis.fits[0] for group in self.groups if group.analysis}
-
-    @property
-    def has_own_rows(self) -> bool:
-        return self.dataset.studies is not self.whole.studies
 
     @cached_property
     def test(self) -> tuple[float, int, float]:

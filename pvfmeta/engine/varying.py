@@ -1,6 +1,6 @@
 """The curve of a combiner whose heterogeneity is estimated anew at every mu."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -40,9 +40,6 @@ class VaryingCurve(Curve):
                 "part of it. Return the same form whatever the values are."
             )
         return VaryingCurve(base, self.adjuster, found)
-
-    def quicker(self) -> "VaryingCurve":
-        return replace(self, base=self.base.quicker())
 
     def smallest_pvalue(self) -> float:
         return self._at(np.zeros((1, 1))).smallest_pvalue()

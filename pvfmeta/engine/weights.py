@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from pvfmeta.contracts.pvalues import PValues
-from pvfmeta.contracts.studies import Studies
 from pvfmeta.engine import guards
 from pvfmeta.engine.combined import CombinedCurve
 from pvfmeta.engine.direct import DirectCurve
+from pvfmeta.inference.curve import Landmarks
+from pvfmeta.inference.quantiles import find_quantiles
 from pvfmeta.numerics import Array
 
 _STEP = 1e-4  # in standard errors
@@ -17,7 +18,7 @@ _ELEMENTS_AT_ONCE = 500_000
 
 
 @np.errstate(all="ignore")
-def of_combiner(curve: CombinedCurve, estimate: float) -> Array:
+def of_combiner(curve: CombinedCurve, estimate: float, *, has_steps: bool) -> Array:
     """The share of each study in the slope of the combined curve at the estimate."""
     k = curve.studies.k
     if k == 1 or not np.isfinite(estimate):
@@ -30,17 +31,19 @@ def of_combiner(curve: CombinedCurve, estimate: float) -> Array:
     if log_slopes is not None:
         logs = np.where(np.isfinite(rises), log_slopes + np.log(rises), -np.inf)
         return _shares(np.exp(logs - logs.max()))
+    if has_steps:
+        return np.full(k, np.nan)
 
     def moved(marked: Array, to: int) -> Array:
         forms = {name: np.where(marked, values[to], values[1]) for name, values in p.given.items()}
-        combined = curve.run(part.combine, PValues(**forms))
+        combined = curve.combine(PValues(**forms))
         return guards.as_pvalues(curve.combiner, combined, marked.shape[:1], curve.rows).z
 
     return _shares(_for_each_study(k, lambda marked: moved(marked, 2) - moved(marked, 0)))
 
 
 @np.errstate(all="ignore")
-def of_comparator(curve: DirectCurve) -> Array:
+def of_comparator(curve: DirectCurve, landmarks: Landmarks, *, has_steps: bool) -> Array:
     """The comparator's own weights, or else the changes in its median."""
     studies, entry = curve.studies, curve.comparator
     own = guards.call(entry, entry.part.study_weights, studies, curve.tau2, rows=curve.rows)
@@ -50,6 +53,8 @@ def of_comparator(curve: DirectCurve) -> Array:
             if studies.k == 1
             else _shares(guards.as_numbers(entry, own, (studies.k,), curve.rows))
         )
+    if has_steps:
+        return np.full(studies.k, np.nan)
     step = _STEP * float(np.sqrt(studies.variance.min() + curve.tau2))
 
     def median(shifts: Array) -> Array:
@@ -57,11 +62,10 @@ def of_comparator(curve: DirectCurve) -> Array:
             role: np.broadcast_to(values, shifts.shape) for role, values in studies.data.items()
         }
         variance = np.broadcast_to(studies.variance, shifts.shape)
-        batch = Studies(studies.effect + shifts, variance, (), studies.measure, data)
+        batch = replace(studies, effect=studies.effect + shifts, variance=variance, data=data)
         rows = np.zeros(len(shifts), int)
-        return replace(
-            curve, studies=batch, tau2=np.full(rows.size, curve.tau2), rows=rows
-        ).quantile(np.array([0.5]))[0]
+        moved = replace(curve, studies=batch, tau2=np.full(rows.size, curve.tau2), rows=rows)
+        return find_quantiles(moved, landmarks.take(rows), np.array([0.5]), _STEP**2).x[0]
 
     changes = _for_each_study(
         studies.k, lambda marked: median(step * marked) - median(-step * marked)

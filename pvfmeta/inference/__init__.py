@@ -1,1 +1,1 @@
-"""Private. From a curve to its quantiles, areas and p-values, whatever method drew it."""
+"""Reads quantiles, areas and p-values off a curve, whatever method drew it. Private."""

@@ -1,7 +1,7 @@
 """The area under a confidence curve, on each side of the median."""
 
-import itertools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -15,9 +15,9 @@ from pvfmeta.numerics.quadrature import integrate
 FLOOR = 1e-8
 # Panels lie in u = log(1 + distance from the median / distance to the 95% limit).
 _FIRST_PANEL, _LATER_PANEL, _MAX_PANELS = np.log(3.4), 3.0, 70
-# A curve that is itself an integral is not known better than this.
-_MIXTURE_ERROR = 1e-5
-_CHEAP = 40
+_CHEAP = 40  # array elements for one point, below which Python's overhead is the larger cost
+# A curve with jumps is integrated to this, where the finer tolerance is out of reach.
+_RAGGED_TOLERANCE = 1e-4
 # Only the difference from a normal tail is integrated. It is small, so few nodes resolve it.
 _Z = special.ndtri(0.975)
 _NORMAL_AREA = 1 / (_Z * np.sqrt(2 * np.pi))
@@ -28,60 +28,80 @@ def side_areas(curve: Curve, landmarks: Landmarks, anchors: Array, accuracy: Acc
 
     ``anchors`` holds the 2.5%, 50% and 97.5% quantiles.
     """
-    known = curve.side_areas()
-    unknown = np.ones((2, anchors.shape[1]), bool) if known is None else np.isnan(known)
-    areas = np.where(unknown, np.inf, np.inf if known is None else known)
-    if not unknown.any():
-        return areas
-    curve = curve if accuracy.thorough else curve.quicker()
-    tolerance = accuracy.area if curve.rough() is None else max(accuracy.area, _MIXTURE_ERROR)
-    finite = np.isfinite(anchors[[0, 2]] - anchors[1]) & unknown
-    # For one cheap curve, calls cost more than points: both sides and many panels go in one.
-    is_cheap = accuracy.thorough and curve.cost <= _CHEAP
-    sources = _sources(curve, anchors, accuracy.stand_in)
-    for taken, (source, chosen) in itertools.product(
-        [[0, 1]] if accuracy.thorough else [[0], [1]], sources
-    ):
-        sides, rows = np.nonzero(finite[taken] & chosen)
-        if not rows.size:
-            continue
-        sides += taken[0]
-        part = source if rows.size == chosen.size and len(taken) == 1 else source.take(rows)
-        median = anchors[1, rows]
-        unit = np.maximum(abs(anchors[2 * sides, rows] - median), 1e-6 * landmarks.scale[rows])
-        reach = abs(np.where(sides, landmarks.high[rows], landmarks.low[rows]) - median) / unit
-        areas[sides, rows] = 0
-        # Each component has light tails on its own scale, so one panel covers it.
-        for component, weight, stretch in part.components():
-            tail = _Tail(component, median, stretch * unit * (2 * sides - 1), component is curve)
-            area = tail.area(reach / np.minimum(stretch, 1), tolerance, is_cheap)
-            areas[sides, rows] += np.where(weight > 0, 2 * weight * stretch * unit * area, 0)
+    known = curve.side_areas(anchors)
+    areas = np.full((2, anchors.shape[1]), np.nan) if known is None else known.copy()
+    areas[np.isnan(areas) & ~np.isfinite(anchors[[0, 2]] - anchors[1])] = np.inf
+    panels = accuracy.area_panels if curve.cost <= _CHEAP else 1
+    for tolerance in accuracy.area, _RAGGED_TOLERANCE:
+        for sides in sides_in(np.isnan(areas), landmarks, anchors):
+            part = curve if sides.is_whole else curve.take(sides.rows)
+            areas[sides.sides, sides.rows] = sides.area(part, tolerance, panels)
+    return checked_areas(curve, areas)
+
+
+def checked_areas(curve: Curve, areas: Array) -> Array:
+    """Refuse areas that could not be found."""
     if np.isnan(areas).any():
-        what = "gives a curve that is too ragged to integrate. Make it smooth in the p-values."
+        what = "gives a curve that is too ragged to integrate. Declare smooth = False on the part."
         raise curve.fail(what, np.isnan(areas), FitError)
     return areas
 
 
-def _sources(curve: Curve, anchors: Array, allowed: float) -> Iterator[tuple[Curve, Array]]:
-    """Each curve to integrate, with the data sets for which it is the cheapest that will do."""
-    left = np.ones(anchors.shape[1], bool)
-    for stand_in in curve.stand_ins():
-        rows = np.flatnonzero(left & stand_in.trusted() & np.isfinite(anchors).all(axis=0))
+class Sides(NamedTuple):
+    """Some tails of some data sets: 0 for the lower and 1 for the upper."""
+
+    sides: Array
+    rows: Array
+    is_whole: bool  # one for each data set, in order
+    median: Array
+    unit: Array  # the distance to the 95% limit
+    reach: Array  # the distance to the end of the data, in units
+
+    def area(
+        self,
+        curve: Curve,
+        tolerance: float,
+        panels: int,
+        *,
+        stretch: Array | float | None = None,
+        far: Curve | None = None,
+    ) -> Array:
+        """Twice the integral of each tail.
+
+        A curve with another median is so many times as wide as ``stretch`` says. ``far`` is a
+        cheaper curve with the same limits.
+        """
+        unit = self.unit * (1 if stretch is None else stretch)
+        tail = _Tail(curve, self.median, unit * (2 * self.sides - 1), stretch is None, far)
+        reach = self.reach / np.minimum(1 if stretch is None else stretch, 1)
+        return 2 * unit * tail.area(reach, tolerance, panels)
+
+
+def sides_in(wanted: Array, landmarks: Landmarks, anchors: Array) -> Iterator[Sides]:
+    """The marked tails. Those of one curve go together, and a batch's side by side."""
+    size = anchors.shape[1]
+    for taken in [[0, 1]] if size == 1 else [[0], [1]]:
+        sides, rows = np.nonzero(wanted[taken])
         if rows.size:
-            error = abs(stand_in.take(rows).cdf(anchors[:, rows]).z - [[-_Z], [0], [_Z]]).max(
-                axis=0
-            )
-            chosen = np.isin(np.arange(left.size), rows[error < allowed])
-            left &= ~chosen
-            yield stand_in, chosen
-    yield curve, left
+            sides += taken[0]
+            median = anchors[1, rows]
+            unit = np.maximum(abs(anchors[2 * sides, rows] - median), 1e-6 * landmarks.scale[rows])
+            reach = abs(np.where(sides, landmarks.high[rows], landmarks.low[rows]) - median) / unit
+            yield Sides(sides, rows, rows.size == size, median, unit, reach)
 
 
 class _Tail:
     """One tail of each curve, as a function of the distance from the median in units."""
 
-    def __init__(self, curve: Curve, median: Array, unit: Array, is_centred: bool = False) -> None:
-        self.curve, self.median, self.unit = curve, median, unit
+    def __init__(
+        self,
+        curve: Curve,
+        median: Array,
+        unit: Array,
+        is_centred: bool = False,
+        far: Curve | None = None,
+    ) -> None:
+        self.curve, self.median, self.unit, self.far = curve, median, unit, far or curve
         self.is_centred = is_centred  # whether the median is this curve's own
         self.floor = np.zeros(median.size)
 
@@ -99,10 +119,10 @@ class _Tail:
             raise curve.falls(rising)
         return height
 
-    def area(self, reach: Array, tolerance: float, is_cheap: bool) -> Array:
+    def area(self, reach: Array, tolerance: float, panels: int) -> Array:
         """Add panels until what is left cannot matter, even on a plateau out to ``reach``."""
         total, rows = np.full(self.median.size, _NORMAL_AREA), np.arange(self.median.size)
-        low, high = 0.0, _FIRST_PANEL * (2 if is_cheap else 1)
+        low, high = 0.0, _FIRST_PANEL * min(panels, 2)
         for count in range(_MAX_PANELS):
 
             def integrand(u: Array, owner: Array, rows: Array = rows) -> Array:
@@ -113,8 +133,8 @@ class _Tail:
                 values -= self.floor[chosen]
                 return values * stretch
 
-            ends, parts = (np.full(rows.size, low), np.full(rows.size, high)), 12 if is_cheap else 1
-            area, last = integrate(integrand, *ends, tolerance, beside=total[rows], parts=parts)
+            ends = np.full(rows.size, low), np.full(rows.size, high)
+            area, last = integrate(integrand, *ends, tolerance, beside=total[rows], parts=panels)
             total[rows] += area
             left = (last + special.ndtr(-_Z * np.expm1(high)) * np.exp(high)) * np.maximum(
                 1, reach[rows] / np.exp(high) - 1
@@ -131,8 +151,7 @@ class _Tail:
 
     def look_far(self, rows: Array, reach: Array) -> Array:
         """Record each tail's floor, and return which tails enclose an infinite area."""
-        # A mixture is costly this far out, and a few of its components have the same floor.
-        probe = _Tail(self.curve.rough() or self.curve, self.median, self.unit)
+        probe = _Tail(self.far, self.median, self.unit)
         far, farther = probe.height(np.array([[1e6], [1e12]]) * reach, rows)
         level = farther >= far / 2
         self.floor[rows] = np.where(level, farther, 0.0)

@@ -1,7 +1,7 @@
 """The interface between a method and the code that reads results off it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,20 +18,32 @@ SMALLEST_COMPLEMENT = 1e-12
 
 @dataclass(frozen=True)
 class Accuracy:
-    """How hard to work on integrals. Quantiles and plug-in p-values do not depend on it."""
+    """The errors that are allowed. They keep the promises of the table in docs/methods.md."""
 
-    area: float  # relative error of a panel of the AUCC
-    mixture: float  # weight of a mixture that may be lumped together, relative to the tail
-    kink: float  # roughness of a panel of a mixture that earns more nodes, relative to the tail
-    prediction: float  # relative error of a panel of a predictive tail
-    stand_in: float  # error of a cheaper curve's probit, at the anchors, that its area may have
-    thorough: bool
+    z: float  # in each study's z, where only quantiles and areas depend on it
+    area: float  # of a panel of the AUCC, relative
+    area_panels: int  # to start with; for one cheap curve, a call costs more than its points
+    prediction: float  # of a panel of a predictive tail, relative
+    screened: int  # the data sets of a block whose whole curves are inspected for faults
+    # The rest are for a mixture over tau2.
+    lump: float  # weight that may be put on one component, relative to the tail
+    kink: float  # roughness of a panel that earns more nodes, relative to the tail
+    nodes: int  # in each panel
+    panels: int  # evaluated together
+    root: float  # the last step to a quantile, in scales
+    first_step: float  # a correction to a good guess that needs no check, in widths
+    stand_in: float  # in the probit of a few components, at the anchors, if they give the area
 
 
-SINGLE = Accuracy(area=5e-7, mixture=1e-7, kink=2e-5, prediction=1e-4, stand_in=3e-6, thorough=True)
+# Each is the loosest that kept the promised error on the reference data and on real reviews.
+SINGLE = Accuracy(
+    z=0.0, area=5e-7, area_panels=12, prediction=1e-4, screened=1,
+    lump=1e-7, kink=2e-5, nodes=20, panels=4, root=1e-6, first_step=0.0, stand_in=3e-6,
+)  # fmt: skip
 BATCH = Accuracy(
-    area=1.5e-3, mixture=3e-4, kink=4e-4, prediction=2e-3, stand_in=2.5e-3, thorough=False
-)
+    z=1e-7, area=1.5e-3, area_panels=1, prediction=2e-3, screened=12,
+    lump=3e-4, kink=4e-4, nodes=10, panels=1, root=6e-5, first_step=3e-4, stand_in=2.5e-3,
+)  # fmt: skip
 
 
 class Landmarks(NamedTuple):
@@ -41,6 +53,9 @@ class Landmarks(NamedTuple):
     scale: Array  # the inverse-variance standard error: no study bends more sharply
     low: Array  # every study's curve has all but ended below this
     high: Array
+
+    def take(self, rows: Array) -> "Landmarks":
+        return Landmarks(*(values[rows] for values in self))
 
 
 def fault(
@@ -60,6 +75,7 @@ class Curve(ABC):
 
     rows: Array  # each data set's position in the whole batch
     cost: int = 1  # array elements touched for one value of mu
+    solves_itself: bool = False  # whether `quantile` searches the cdf, and so cannot disagree
     may_dip: bool = False  # whether a slight fall is in its nature, and no fault of a part
 
     @property
@@ -88,37 +104,16 @@ class Curve(ABC):
 
     statistic: Callable[[Array], Array]
 
-    def side_areas(self) -> Array | None:
-        """The areas below and above the median, shape (2, data sets); NaN where not known."""
-        return None
+    def side_areas(self, anchors: Array) -> Array | None:
+        """The areas below and above the median, shape (2, data sets); NaN where not known.
 
-    def standard_error(self) -> float:
-        """The standard error of a single data set's estimate, if the method has one."""
-        return np.nan
+        ``anchors`` holds the 2.5%, 50% and 97.5% quantiles.
+        """
+        return None
 
     def smallest_pvalue(self) -> float:
         """Below this, a single data set's p-value is only known to be smaller."""
         return SMALLEST_PVALUE
-
-    def quicker(self) -> "Curve":
-        """A faster curve that is good enough for a batch, but for its p-values."""
-        return self
-
-    def rough(self) -> "Curve | None":
-        """A much cheaper curve that is good to about 1e-3, if there is one."""
-        return None
-
-    def stand_ins(self) -> list["Curve"]:
-        """Curves that may match the bulk of this one, and so its area, the cheapest first."""
-        return []
-
-    def components(self) -> Iterator[tuple["Curve", Array | float, Array | float]]:
-        """Curves that add up to this one, each with its weight and its relative spread."""
-        yield self, 1.0, 1.0
-
-    def trusted(self) -> Array:
-        """For a rough curve: the data sets whose far tails it gets right too."""
-        return np.ones(self.rows.size, bool)
 
     def fail(
         self, what: str, where: Array, error: type[PvfmetaError] = PluginError

@@ -8,7 +8,9 @@ import numpy as np
 from pvfmeta.contracts.pvalues import PValues
 from pvfmeta.inference.area import side_areas
 from pvfmeta.inference.curve import Accuracy, Curve, Landmarks
-from pvfmeta.inference.quantiles import find_quantiles
+from pvfmeta.inference.quantiles import Seen, find_quantiles
+from pvfmeta.inference.screening import Survey, check_quantiles
+from pvfmeta.inference.steps import Stepped
 from pvfmeta.numerics import Array
 
 RESULT_COLUMNS = (
@@ -23,8 +25,7 @@ RESULT_COLUMNS = (
     "tau2",
 )
 _ANCHOR_LEVELS = np.array([0.025, 0.5, 0.975])
-_ELEMENTS_AT_ONCE = 500_000
-_ACROSS, _AROUND = np.linspace(0, 1, 41)[:, None], np.linspace(-8, 8, 33)[:, None]
+_ELEMENTS_AT_ONCE = 500_000  # 4 MB in an array, which keeps memory small
 # Asymmetry below this is rounding, and must not give a symmetric interval a sign.
 _NO_SKEW = 1e-8
 
@@ -32,20 +33,46 @@ quiet = np.errstate(all="ignore")
 
 
 class ConfidenceDistribution:
-    """A batch of confidence distributions. Arrays have shape (points, data sets)."""
+    """A batch of confidence distributions. Arrays have shape (points, data sets).
 
-    def __init__(self, curve: Curve, landmarks: Landmarks, accuracy: Accuracy) -> None:
+    ``exact`` gives the p-value, if ``curve`` is good only for quantiles and areas.
+    """
+
+    def __init__(
+        self, curve: Curve, landmarks: Landmarks, accuracy: Accuracy, exact: Curve | None = None
+    ) -> None:
         self.curve, self.landmarks, self.accuracy = curve, landmarks, accuracy
-        self.size = landmarks.centre.size
+        self.size, self._exact = landmarks.centre.size, exact or curve
         self._limits: dict[float, Array] = {}
-        self._seen: tuple[Array, Array] | None = None
+        self._seen: Seen = None
+
+    @property
+    def has_steps(self) -> bool:
+        return isinstance(self.curve, Stepped)
+
+    @quiet
+    def screened(self, sketch: Curve, *, smooth: bool) -> "ConfidenceDistribution":
+        """Refuse a faulty curve, and read one with steps as such.
+
+        ``sketch`` is a cheaper curve that has any fault of this one.
+        """
+        if smooth:
+            survey = Survey.of(sketch, self.landmarks, self.accuracy.screened)
+            if not survey.is_staircase:
+                self._seen = (survey.x[:, 0], survey.cdf[:, 0]) if self.size == 1 else None
+                if not self.curve.solves_itself:
+                    check_quantiles(self.curve, self.landmarks, _ANCHOR_LEVELS, self.anchors)
+                return self
+        stepped = Stepped(self._exact, self.landmarks, self.accuracy)
+        Survey.of(stepped, self.landmarks, self.accuracy.screened)
+        return ConfidenceDistribution(stepped, self.landmarks, self.accuracy)
 
     @quiet
     def tails(self, mu: Array) -> PValues:
         """The cdf as ``p`` and the survival function as ``q``, for any mu."""
 
         def both(piece: Array) -> Array:
-            cdf = self.curve.cdf(piece)
+            cdf = self._exact.cdf(piece)
             pair = np.empty((*cdf.shape, 2))
             pair[..., 0], pair[..., 1] = cdf.p, cdf.q
             return pair
@@ -58,13 +85,6 @@ class ConfidenceDistribution:
         """The normal quantile of the cdf."""
         return self._over(mu, lambda piece: self.curve.cdf(piece).z)
 
-    def rough(self) -> "ConfidenceDistribution":
-        """The same distribution to about 1e-3, at what may be a far lower cost."""
-        curve = self.curve.rough()
-        return (
-            self if curve is None else ConfidenceDistribution(curve, self.landmarks, self.accuracy)
-        )
-
     @quiet
     def pdf(self, mu: Array) -> Array:
         return self._over(mu, self._density)
@@ -76,7 +96,7 @@ class ConfidenceDistribution:
         inner = np.flatnonzero((levels > 0) & (levels < 1))
         for piece in self._pieces(inner) if inner.size else ():
             result[piece] = find_quantiles(
-                self.curve, self.landmarks, levels[piece], self.accuracy, seen=self._seen
+                self.curve, self.landmarks, levels[piece], seen=self._seen
             ).x
         return result
 
@@ -93,7 +113,11 @@ class ConfidenceDistribution:
         if alpha == 0.05:
             return self.anchors[[0, 2]]
         if alpha not in self._limits:
-            self._limits[alpha] = self.ppf(np.array([alpha / 2, 1 - alpha / 2]))
+            levels = np.array([alpha / 2, 1 - alpha / 2])
+            limits = self.ppf(levels)
+            if not self.curve.solves_itself:
+                quiet(check_quantiles)(self.curve, self.landmarks, levels, limits)
+            self._limits[alpha] = limits
         return self._limits[alpha]
 
     def confidence_curve(self, mu: Array) -> Array:
@@ -124,11 +148,10 @@ class ConfidenceDistribution:
 
     @quiet
     def columns(self, alpha: float, wanted: Container[str] = RESULT_COLUMNS) -> dict[str, Array]:
-        """The result columns other than tau2. Those that are not wanted may be missing."""
+        """The result columns that the curve alone gives. Those that are not wanted may be missing."""
         low, high = self.limits(alpha)
         values = {"estimate": self.anchors[1], "ci_low": low, "ci_upp": high}
-        if "pvalue" in wanted:
-            values["pvalue"] = self.pvalue
+
         values["ci_width"] = high - low
         if "aucc" in wanted:
             values["aucc"] = self.aucc
@@ -136,38 +159,6 @@ class ConfidenceDistribution:
         if "aucc_ratio" in wanted:
             values["aucc_ratio"] = self.aucc_ratio
         return values
-
-    @quiet
-    def screen(self) -> None:
-        """Refuse a curve that falls, or whose quantiles are not its own. It is for a single fit."""
-        centre, scale, low, high = self.landmarks
-        grid = np.sort(
-            np.concatenate([low + (high - low) * _ACROSS, centre + scale * _AROUND]), axis=0
-        )
-        # A mixture falls only if its components do, and a few of them cost far less.
-        rough = self.rough()
-        tails = rough.tails(np.vstack([grid, [[0.0]]]))
-        if rough is self:
-            self.pvalue = np.minimum(2 * np.minimum(tails.p[-1], tails.q[-1]), 1.0)
-        cdf = tails.p[:-1]
-        self._seen = grid[:, 0], cdf[:, 0]
-        fallen = cdf < np.maximum.accumulate(cdf, axis=0) - 1e-6
-        if fallen.any() and not self.curve.may_dip:
-            raise self.curve.falls(fallen)
-        if (cdf[0] == cdf[-1]).any():
-            what = "gives the same value for every mu. It must depend on the studies' p-values."
-            raise self.curve.fail(what, cdf[0] == cdf[-1])
-        margin = 1e-4 * scale + 1e-12 * abs(self.anchors)
-        around = self.tails(np.concatenate([self.anchors - margin, self.anchors + margin])).p
-        levels = _ANCHOR_LEVELS[:, None]
-        astray = (around[:3] > levels + 1e-6) | (around[3:] < levels - 1e-6)
-        astray &= np.isfinite(self.anchors)
-        if astray.any():
-            what = (
-                "gives quantiles that disagree with its own curve. Correct or remove its "
-                "statistic, critical_value, quantile or ppf."
-            )
-            raise self.curve.fail(what, astray)
 
     def _pieces(self, values: Array) -> list[Array]:
         count = values.shape[0] * self.size * self.curve.cost // _ELEMENTS_AT_ONCE

@@ -5,7 +5,7 @@ lowest that it will have to the right. So every quantile is an outermost crossin
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -13,14 +13,15 @@ from scipy import special
 from pvfmeta._errors import FitError
 from pvfmeta.contracts.pvalues import PValues
 from pvfmeta.inference.area import FLOOR
-from pvfmeta.inference.curve import Accuracy, Curve, Landmarks
+from pvfmeta.inference.curve import Curve, Landmarks
 from pvfmeta.numerics import Array
 from pvfmeta.numerics.roots import solve
 from pvfmeta.numerics.turning_points import Turns, turning_points
 
 # In spans of the data. At the last of these a curve has reached its limit.
 _BEYOND = np.array([[4.0], [40.0], [1e3], [1e7]])
-_BATCH_POINTS, _MOST_POINTS, _MOST_ELEMENTS = 31, 201, 200_000
+# The fewest points that missed no dip above 1e-6 on real reviews. One cheap curve gets more.
+_LEAST_POINTS, _MOST_POINTS, _MOST_ELEMENTS = 31, 201, 200_000
 _LARGEST_PROBIT = 40.0
 
 
@@ -35,14 +36,12 @@ class Envelope(Curve):
     dips: Array  # the data sets whose curves do
 
     @classmethod
-    def of(cls, raw: Curve, landmarks: Landmarks, accuracy: Accuracy) -> "Envelope":
+    def of(cls, raw: Curve, landmarks: Landmarks) -> "Envelope":
         centre, scale, low, high = landmarks
         span = np.maximum(high - centre, centre - low)
-        count = (
-            np.clip(_MOST_ELEMENTS // raw.cost, 41, _MOST_POINTS)
-            if accuracy.thorough
-            else _BATCH_POINTS
-        )
+        count = _LEAST_POINTS
+        if centre.size == 1:
+            count = int(np.clip(_MOST_ELEMENTS // raw.cost, count + 10, _MOST_POINTS))
         # The features of such a curve grow with their distance from the centre.
         grid = np.linspace(-1, 1, count)[:, None] * np.arcsinh(span / scale)
         x = centre + np.vstack([-_BEYOND[::-1] * span, scale * np.sinh(grid), _BEYOND * span])
@@ -59,7 +58,7 @@ class Envelope(Curve):
         return cls(raw, scale, x, z, np.diff(z, axis=0).min(axis=0) < 0)
 
     def __post_init__(self) -> None:
-        self.may_dip = True
+        self.may_dip = self.solves_itself = True
         self.rows, self.cost = self.raw.rows, self.raw.cost + len(self.x) * bool(self.dips.any())
 
     @property
@@ -72,13 +71,10 @@ class Envelope(Curve):
         own = self.scale[rows], self.x[:, rows], self.z[:, rows], self.dips[rows]
         return Envelope(self.raw.take(rows), *own)
 
-    def quicker(self) -> "Envelope":
-        return replace(self, raw=self.raw.quicker())
-
     def smallest_pvalue(self) -> float:
         return self.raw.smallest_pvalue()
 
-    def side_areas(self) -> Array:
+    def side_areas(self, anchors: Array) -> Array:
         floor = special.ndtr(np.maximum(self.z[0], -self.z[-1]))
         return np.tile(np.where(floor > FLOOR, np.inf, np.nan), (2, 1))
 

@@ -7,14 +7,15 @@ import numpy as np
 from scipy import special
 
 from pvfmeta._errors import FitError
-from pvfmeta.inference.curve import Accuracy, Curve, Landmarks
+from pvfmeta.inference.curve import Curve, Landmarks
 from pvfmeta.numerics import Array
 from pvfmeta.numerics.roots import Problems, Roots, solve
 
 # Further out, a statistic on the centre's scale runs out of digits.
 _LEAST_LEVEL_FOR_STATISTIC = 1e-5
-_ROUGH_TOLERANCE, _MIXTURE_TOLERANCE, _TRUSTED_STEP = 3e-3, 6e-5, 3e-4
-_FAR = 1e12
+_FAR = 1e12  # spans of the data, at which a curve has reached its limit
+TOLERANCE = 1e-6  # the last step, in scales: the promised error, which the true one is far below
+Seen = tuple[Array, Array] | None  # rising points of a single curve, and its cdf there
 
 
 class Quantiles(NamedTuple):
@@ -28,34 +29,18 @@ def find_quantiles(
     curve: Curve,
     landmarks: Landmarks,
     levels: Array,
-    accuracy: Accuracy,
-    tolerance: float = 1e-6,
-    seen: tuple[Array, Array] | None = None,
+    tolerance: float = TOLERANCE,
+    seen: Seen = None,
 ) -> Quantiles:
-    """Solve cdf(mu) = level for levels strictly between 0 and 1.
-
-    ``seen`` holds rising points of a single curve and its cdf there, which save steps.
-    """
+    """Solve cdf(mu) = level for levels strictly between 0 and 1. ``seen`` saves steps."""
     closed = curve.quantile(levels)
     if closed is not None:
         return Quantiles(closed, np.full(closed.shape, np.nan))
-    rough = curve.rough()
-    if rough is None:
-        search = _Search(
-            curve if accuracy.thorough else curve.quicker(), landmarks, levels, tolerance
-        )
-        return (seen and search.from_points(*seen)) or search.from_centre()
-    if not accuracy.thorough:
-        rough = next(iter(curve.stand_ins()), rough)
-    guess = find_quantiles(rough, landmarks, levels, accuracy, _ROUGH_TOLERANCE, seen)
-    if accuracy.thorough:
-        return _Search(curve, landmarks, levels, tolerance).from_guess(guess, 0.0)
-    # A trusted guess has its slope right to a few percent, and so has a step along it.
-    share = np.where(rough.trusted(), _TRUSTED_STEP, _MIXTURE_TOLERANCE)
-    return _Search(curve, landmarks, levels, _MIXTURE_TOLERANCE).from_guess(guess, share)
+    search = Search(curve, landmarks, levels, tolerance)
+    return (seen and search.from_points(*seen)) or search.from_centre()
 
 
-class _Search:
+class Search:
     """Solves on the method's statistic if it has one, and otherwise on the probit of the cdf."""
 
     def __init__(self, curve: Curve, landmarks: Landmarks, levels: Array, tolerance: float) -> None:

@@ -1,4 +1,4 @@
-"""Private. Batched numerical routines that know arrays and nothing of meta-analysis."""
+"""Batched numerical routines that know arrays and nothing of meta-analysis. Private."""
 
 from typing import Any
 
@@ -8,9 +8,6 @@ Array = np.ndarray[Any, np.dtype[Any]]
 
 # Elements per temporary array: several such arrays fit in a core's cache together.
 CACHE_ELEMENTS = 100_000
-# Until it has seen a large block freed, glibc returns each temporary array's memory to the system,
-# which costs a batch a quarter of its time. This block is freed without ever being touched.
-np.empty(3_000_000)
 
 
 def take_rows(values: Array, rows: Array) -> Array:

@@ -163,3 +163,16 @@ def _walk(cells: Cells, odds: Array, reach: Array) -> Array:
     return np.cumprod(np.where(steps + 1 <= reach, cells.ratio(steps) * odds, 0), axis=0).sum(
         axis=0
     )
+
+
+def binomial_tail(a: Array, b: Array, x: Array, y: Array) -> tuple[Array, Array]:
+    """The smaller mid-p tail of a successes and b failures, which need not be whole, at chance x.
+
+    ``y`` is 1 - x. Also return where that tail is the upper one of the p-value function.
+    """
+    is_upper = x * b > y * a
+    a, b, x, y = (np.where(is_upper, *pair) for pair in ((b, a), (a, b), (y, x), (x, y)))
+    # I(a, b + 1) exceeds I(a + 1, b) by the probability of the count itself.
+    beyond = np.where(b > 0, special.betainc(a + 1, b, x), 0.0)
+    log_count = special.xlogy(a, x) + special.xlogy(b, y) - special.betaln(a + 1, b + 1)
+    return beyond + np.exp(log_count) / (a + b + 1) / 2, is_upper

@@ -10,6 +10,7 @@ from scipy import special
 
 from pvfmeta.numerics import Array
 
+ERROR = 4e-8
 _STEPS_PER_UNIT, _REACH = 2048, 36
 _CELLS = _REACH * _STEPS_PER_UNIT
 # Adding this rounds z to a whole step, and leaves the step's number in the last bits of the sum.

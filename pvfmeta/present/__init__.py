@@ -1,1 +1,1 @@
-"""Private. Every sentence, table and picture that a user sees. A `Document` holds their content."""
+"""Makes every sentence, table and picture from a `Document` of finished fits. Private."""

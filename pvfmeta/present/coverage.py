@@ -31,7 +31,7 @@ class CoverageRow:
 
     def record(self) -> dict[str, Any]:
         names = {
-            "method": self.method.name,
+            "method": self.method.key,
             "heterogeneity": self.adjuster.name,
             "provider": self.provider.name,
         }
@@ -47,7 +47,8 @@ class Coverage:
     rows: list[CoverageRow]
     n_chosen: int
     mean: float
-    has_counts: bool
+    assumed: str  # what the simulated studies keep of the user's
+    caveats: list[str]
     n_sim: int
     seed: int
 
@@ -79,9 +80,7 @@ class Coverage:
 
     def notes(self, measure: Measure) -> list[str]:
         """What the simulation assumes, and what it could not score."""
-        kept = "the same standard errors, taken as known, and normal estimates"
-        if self.has_counts:
-            kept = "the same arm sizes and control risks, and binomial counts"
+        kept = self.assumed
         error = max(
             (r.coverage_mcse for r in self.rows if math.isfinite(r.coverage_mcse)), default=0
         )
@@ -94,6 +93,7 @@ class Coverage:
             "tries tau2 at 0, at the REML estimate and at the 75% point of its confidence "
             "distribution."
         ]
+        notes += self.caveats
         for rows in self.by_method:
             if (unbounded := max(row.unbounded for row in rows)) > 0:
                 notes.append(

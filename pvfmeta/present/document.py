@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-import numpy as np
-
+from pvfmeta._notes import Note, of_kind
 from pvfmeta.effects.measures import MEASURES, Measure
 from pvfmeta.engine.sensitivity import Steps
-from pvfmeta.engine.single import Analysis
+from pvfmeta.engine.single import Analysis, Fit
 from pvfmeta.engine.subgroups import Subgroups
-from pvfmeta.present import notes
+from pvfmeta.present import cautions, notes
 from pvfmeta.present.coverage import Coverage
+from pvfmeta.present.findings import Findings
+from pvfmeta.present.numbers import Rounding
 from pvfmeta.present.view import Look
 
 
@@ -25,27 +26,53 @@ class Document:
     subgroups: Subgroups | None = None
     coverage: Coverage | None = None
     look: Look = field(default_factory=Look)
+    baseline_risk: float | None = None
+    recommended: Fit | None = None  # beside a first method that treats tau2 as known
+    prior: Fit | None = None  # the recommended rule with a prior on tau
 
     @property
     def measure(self) -> Measure:
         return MEASURES[self.analysis.studies.measure]
 
+    @property
+    def arms(self) -> tuple[str, str]:
+        return self.look.arms or self.analysis.dataset.arms or ("Arm 1", "Arm 2")
+
     @cached_property
+    def show(self) -> Rounding:
+        return Rounding.of(self.analysis, self.look.digits)
+
+    @cached_property
+    def findings(self) -> Findings:
+        return Findings.of(self.analysis, self.alpha, self.baseline_risk)
+
+    @cached_property
+    def cautions(self) -> list[Note]:
+        """The notes that could change the conclusion."""
+        return list(cautions.on_analysis(self.analysis, self.alpha, self.show))
+
+    @property
+    def data_notes(self) -> list[str]:
+        """How the data were read, and what was left out or converted."""
+        kinds = "routine", "reading", "rows", "conversion"
+        return list(dict.fromkeys(of_kind(self.analysis.dataset.notes, *kinds)))
+
+    @cached_property
+    def further_notes(self) -> list[str]:
+        """Those on the further analyses."""
+        found = [note for step in self.steps for note in step.notes]
+        found += notes.on_subgroups(self.subgroups, self.alpha) if self.subgroups else ()
+        return found + (self.coverage.notes(self.measure) if self.coverage else [])
+
+    @cached_property
+    def routine_notes(self) -> list[str]:
+        """All but the cautions, without repeats."""
+        on_results = notes.on_results(self.analysis, self.alpha, is_advised=bool(self.recommended))
+        found = [*self.data_notes, *on_results, *self.further_notes]
+        return [note for note in dict.fromkeys(found) if note not in self.cautions]
+
+    @property
     def notes(self) -> list[str]:
-        analysis, found = self.analysis, notes.on_analysis(self.analysis, self.alpha)
-        if any(
-            f.adjustment.is_plug_in_tau2 and f.prediction(self.alpha) is not None
-            for f in analysis.fits
-        ):
-            found.append(notes.NARROW_PREDICTION)
-        if np.isnan(analysis.fits[0].weights).any():
-            found.append(
-                f"{analysis.fits[0].label} gives these studies no weights, "
-                "because its estimate is infinite or does not follow their effects."
-            )
-        found += [note for step in self.steps for note in step.notes]
-        if self.subgroups:
-            found += notes.on_subgroups(self.subgroups, self.alpha)
-        if self.coverage:
-            found += self.coverage.notes(self.measure)
-        return found
+        """All of them as plain text. Only a caution that must open every output comes first."""
+        opening, others = (of_kind(self.cautions, kind) for kind in ("opening", "caution"))
+        return list(map(str, [*opening, *self.routine_notes, *others]))

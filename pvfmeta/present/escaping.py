@@ -25,6 +25,7 @@ _LATEX = str.maketrans(
         "`": r"\textasciigrave{}",
         '"': r"\texttt{\char34}",
         "τ": r"$\tau$",
+        "∞": r"$\infty$",
         "−": "$-$",
         "≤": r"$\leq$",
         "≥": r"$\geq$",
@@ -39,12 +40,13 @@ def one_line(text: str) -> str:
     return _CONTROLS.sub(" ", text)
 
 
-def fill(text: str, indent: str = "", first: str = "") -> str:
+def fill(text: str, indent: str = "", first: str = "", width: int | None = None) -> str:
     """Break a paragraph into the lines of a terminal."""
-    if len(text := one_line(text)) + len(first) <= _TEXT_WIDTH:
+    width = width or _TEXT_WIDTH
+    if len(text := one_line(text)) + len(first) <= width:
         return first + text
     return textwrap.fill(
-        text, _TEXT_WIDTH, initial_indent=first, subsequent_indent=indent, break_on_hyphens=False
+        text, width, initial_indent=first, subsequent_indent=indent, break_on_hyphens=False
     )
 
 

@@ -1,25 +1,29 @@
 """What a forest plot says, row by row. Figures and the review's web page both draw it."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from pvfmeta.contracts.studies import Studies
-from pvfmeta.effects.measures import MEASURES, Measure
+from pvfmeta._notes import of_kind
+from pvfmeta.contracts.studies import ROLES
+from pvfmeta.effects.dataset import Dataset, Omitted
+from pvfmeta.effects.measures import Measure
+from pvfmeta.effects.overlap import control_roles
 from pvfmeta.effects.statistics import Homogeneity
 from pvfmeta.engine.sensitivity import Steps
-from pvfmeta.engine.single import Analysis, Fit
+from pvfmeta.engine.single import Fit
 from pvfmeta.engine.subgroups import Subgroups
 from pvfmeta.numerics import Array
 from pvfmeta.present import numbers, prose
 from pvfmeta.present.document import Document
+from pvfmeta.present.findings import totals_of
 from pvfmeta.present.numbers import Rounding, capitalised, counted, percent, share, significant
 from pvfmeta.present.records import study_intervals
 from pvfmeta.present.view import View, choose_view
 
 MOST_STUDIES = 300
-_TOO_NARROW = "†"
 
 
 @dataclass
@@ -49,13 +53,18 @@ class Content:
 def of_analysis(document: Document, *, predictions: bool = True) -> Content:
     """The studies, in their subgroups if there are any, and then each method."""
     analysis, alpha, look = document.analysis, document.alpha, document.look
-    first, subgroups, write = analysis.fits[0], document.subgroups, _Writer(document)
-    rows = list(
-        write.groups(subgroups) if subgroups else write.studies(first.studies, first.weights)
-    )
-    totals = [write.pooled(fit, fit.label, predictions) for fit in analysis.fits]
-    if subgroups:
-        rows.append(Row([f"Overall ({counted(first.studies.k)})"], is_heading=True))
+    first, subgroups, write = analysis.fits[0], document.subgroups, Writer(document)
+    rows = [
+        Row([f"Caution: {note.brief}"], is_heading=True)
+        for note in of_kind(document.cautions, "opening")
+    ]
+    rows += write.groups(subgroups) if subgroups else write.studies(analysis.dataset, first.weights)
+    rows.append(write.total(analysis.dataset, "Total"))
+    # A figure for a paper shows one prediction interval, and none that is known to be too narrow.
+    totals = [
+        write.pooled(fit, fit.label, predictions and fit is first and not fit.takes_tau2_as_known)
+        for fit in analysis.fits
+    ]
     weights = "in group" if subgroups else f"({first.method.label})" * (len(totals) > 1)
     right = [f"Weight\n{weights:.24}".strip(), _heading(write.show, alpha)]
     footer = [f"Heterogeneity: {heterogeneity_line(analysis.lead)}"]
@@ -64,9 +73,9 @@ def of_analysis(document: Document, *, predictions: bool = True) -> Content:
         footer.append(f"Test for subgroup differences ({first.label}): {test}")
         footer += ["The total is of other rows than the subgroups."] * subgroups.has_own_rows
     predicted = [row.prediction for row in totals if row.prediction is not None]
-    right += [f"{percent(alpha)}\nprediction"] * bool(predicted)
-    if any(row.right[-1].endswith(_TOO_NARROW) for row in totals):
-        footer.append(f"{_TOO_NARROW} Too narrow, because it treats τ² as known.")
+    for limits in predicted:
+        span = write.show.interval(*limits).replace("inf", "∞")
+        footer.append(f"{percent(alpha)} prediction interval ({first.label}, thin line): {span}")
     shown = [study_intervals(first.studies, alpha)]
     shown += [
         row.interval for row in rows if row.interval is not None and np.isfinite(row.interval).all()
@@ -81,10 +90,10 @@ def of_analysis(document: Document, *, predictions: bool = True) -> Content:
     return Content([header, *rows, *totals], footer, document.measure, view, favours)
 
 
-def of_steps(steps: Steps, whole: Analysis, alpha: float) -> Content:
+def of_steps(steps: Steps, document: Document) -> Content:
     """A row for each step, and a diamond for all the studies."""
-    measure = MEASURES[whole.studies.measure]
-    show, tested = Rounding.of(whole.only(steps.whole), measure), measure.has_null
+    whole, alpha, measure = document.analysis, document.alpha, document.measure
+    show, tested = Rounding.of(whole.only(steps.whole), document.look.digits), measure.has_null
     results = [*zip(steps.labels, steps.rows, strict=True), ("All studies", steps.whole.row(alpha))]
     rows = [Row([f"Study {steps.verb}"], [_heading(show, alpha), *["p-value"] * tested, "τ²"])]
     for label, result in results:
@@ -92,13 +101,13 @@ def of_steps(steps: Steps, whole: Analysis, alpha: float) -> Content:
         pvalue = numbers.pvalue(result["pvalue"], steps.whole.pvalue_floor)
         texts = [_described(show, interval), *[pvalue] * tested, significant(result["tau2"], 2)]
         rows.append(Row([label], texts, interval))
-    rows[-1].method = steps.whole.method.name
+    rows[-1].method = steps.whole.method.key
     intervals = np.array([row.interval for row in rows[1:]])
     finite = intervals[np.isfinite(intervals).all(axis=1)]
     if not finite.size:
         finite = study_intervals(whole.studies, alpha)
     view = choose_view(measure, intervals[-1:] + (intervals[-1:] - finite[-1, 0]) / 2, finite)
-    footer = f"{steps.title}, heterogeneity: {steps.whole.adjustment.adjuster.label}"
+    footer = f"{steps.title}, heterogeneity: {steps.whole.heterogeneity_label}"
     if len(steps.rows) > MOST_STUDIES:
         chosen = np.linspace(1, len(steps.rows), MOST_STUDIES).round().astype(int)
         rows = [rows[0], *(rows[step] for step in chosen), rows[-1]]
@@ -106,79 +115,109 @@ def of_steps(steps: Steps, whole: Analysis, alpha: float) -> Content:
     return Content(rows, [footer], measure, view)
 
 
-class _Writer:
+class Writer:
     """Writes the rows of one analysis."""
 
     def __init__(self, document: Document) -> None:
-        self.alpha, dataset = document.alpha, document.analysis.dataset
-        self.show = Rounding.of(document.analysis, document.measure)
-        self.arms = document.look.arms or dataset.arms or ("Arm 1", "Arm 2")
-        listed = (document.subgroups.dataset if document.subgroups else dataset).studies
-        self.is_listed = listed.k <= MOST_STUDIES
-        forms = _DATA_FORMS if self.is_listed else ()
-        self.form = next((f for f in forms if f[0].replace("#", "1") in listed.data), None)
-        self.suffixes = () if self.form is None else ("1", "2") if "#" in self.form[0] else ("",)
+        self.alpha, self.show, self.arms = document.alpha, document.show, document.arms
+        studies = (document.subgroups or document.analysis).dataset.studies
+        self.form = _DATA_FORMS.get(studies.kind)
+        self.suffixes = (
+            () if self.form is None else ("1", "2") if control_roles(studies.kind) else ("",)
+        )
 
     def data_headers(self) -> list[str]:
         if self.form is None:
             return []
+        is_paired = len(self.suffixes) == 2
         return (
-            [f"{arm}\n{self.form[1]}" for arm in self.arms]
-            if "#" in self.form[0]
-            else [self.form[1]]
+            [f"{arm}\n{self.form[0]}" for arm in self.arms]
+            if is_paired
+            else [capitalised(self.form[0])]
         )
 
-    def studies(self, studies: Studies, weights: Array) -> Iterator[Row]:
-        if not self.is_listed:
-            yield Row([f"{counted(studies.k)}, too many to list"])
-            return
-        areas = np.clip(weights, 0, None) / weights.max()
+    def _cells(self, values: Mapping[str, Any], *, is_sum: bool = False) -> list[str]:
+        cells = []
+        for suffix in self.suffixes:
+            own = {
+                role.removesuffix(suffix): v for role, v in values.items() if role.endswith(suffix)
+            }
+            try:
+                cell = self.form[1 + is_sum].format(**own) if self.form else ""
+            except KeyError:
+                cell = ""
+            cells.append("" if "nan" in cell else cell)
+        return cells
+
+    def studies(
+        self, dataset: Dataset, weights: Array, most: int | None = MOST_STUDIES
+    ) -> list[Row]:
+        """In the order of the input. A study without an estimate keeps its row."""
+        studies = dataset.studies
+        if most and studies.k > most:
+            return [Row([f"{counted(studies.k)}, too many to list"])]
+        areas, rows = np.clip(weights, 0, None) / weights.max(), self._omitted(dataset.omitted)
         for i, interval in enumerate(study_intervals(studies, self.alpha)):
-            cells = [
-                self.form[2].format(
-                    **{r.removesuffix(s): v[i] for r, v in studies.data.items() if r.endswith(s)}
-                )
-                for s in self.suffixes
-                if self.form
-            ]
+            cells = self._cells({role: studies.data[role][i] for role in ROLES[studies.kind]})
             right = [share(weights[i]), _described(self.show, interval)]
-            yield Row([studies.labels[i], *cells], right, interval, area=areas[i])
+            rows[dataset.kept[i]] = Row([studies.labels[i], *cells], right, interval, area=areas[i])
+        return [rows[position] for position in sorted(rows)]
+
+    def _omitted(self, rows: Sequence[Omitted]) -> dict[int, Row]:
+        return {
+            row.position: Row([row.label, *self._cells(row.values)], ["", "Not estimable"])
+            for row in rows[:MOST_STUDIES]
+        }
+
+    def total(self, dataset: Dataset, name: str) -> Row:
+        """The sums, under their columns."""
+        totals = totals_of(dataset)
+        size = counted(int(totals["studies"]))
+        size = (
+            f"{totals['rows']} estimates from {size}"
+            if totals["rows"] > totals["studies"]
+            else size
+        )
+        return Row([f"{name} ({size})", *self._cells(totals, is_sum=True)], is_heading=True)
 
     def pooled(self, fit: Fit, label: str, predict: bool) -> Row:
-        interval, prediction = (
-            fit.interval(self.alpha),
-            fit.prediction(self.alpha) if predict else None,
+        interval = fit.interval(self.alpha)
+        prediction = fit.prediction(self.alpha) if predict else None
+        return Row(
+            [label], ["", _described(self.show, interval)], interval, fit.method.key, prediction
         )
-        right = ["", _described(self.show, interval)]
-        if prediction is not None:
-            mark = _TOO_NARROW * fit.adjustment.is_plug_in_tau2
-            right.append(self.show.interval(*prediction).replace("inf", "∞") + mark)
-        return Row([label], right, interval, fit.method.name, prediction)
 
     def groups(self, subgroups: Subgroups) -> Iterator[Row]:
+        unplaced = {row.position: row for row in subgroups.dataset.omitted}
         for group in subgroups.groups:
-            fit, studies = subgroups.fits.get(group.name), group.dataset.studies
+            fit, k = subgroups.fits.get(group.name), group.dataset.studies.k
             yield Row([group.name], is_heading=True)
-            yield from self.studies(studies, fit.weights if fit else np.full(studies.k, np.nan))
+            yield from self.studies(group.dataset, fit.weights if fit else np.full(k, np.nan))
+            for row in group.dataset.omitted:
+                del unplaced[row.position]
             if fit is None:
                 yield Row([f"{subgroups.whole.label} has no result for this group"])
                 continue
-            yield self.pooled(fit, f"Subtotal ({counted(studies.k)})", predict=False)
-            if studies.k > 1:
+            sums = self.total(group.dataset, "Subtotal").left
+            yield replace(self.pooled(fit, "", predict=False), left=sums)
+            if k > 1:
                 yield Row([heterogeneity_line(fit, with_test=False)])
         if subgroups.ungrouped:
-            studies = subgroups.ungrouped.studies
             yield Row(["In no subgroup"], is_heading=True)
-            yield from self.studies(studies, np.full(studies.k, np.nan))
+            alone = replace(subgroups.ungrouped, omitted=())
+            yield from self.studies(alone, np.full(alone.studies.k, np.nan))
+        if unplaced:
+            yield Row(["Other studies"], is_heading=True)
+            yield from self._omitted(list(unplaced.values())).values()
 
 
-# A role that marks the kind of data, with # for the arm; the column's header; and its cells.
-_DATA_FORMS = (
-    ("total#", "events/total", "{events:.0f}/{total:.0f}"),
-    ("time#", "events/time", "{events:.0f}/{time:.6g}"),
-    ("mean#", "mean (SD), n", "{mean:.4g} ({sd:.3g}), {n:.0f}"),
-    ("total", "Events/total", "{events:.0f}/{total:.0f}"),
-)
+# For each kind of data: the header of an arm's column, a study's cell, and the cell of the sums.
+_DATA_FORMS = {
+    "counts": ("events/total", *["{events:.10g}/{total:.10g}"] * 2),
+    "rates": ("events/time", *["{events:.0f}/{time:.6g}"] * 2),
+    "means": ("mean (SD), n", "{mean:.4g} ({sd:.3g}), {n:.10g}", "{n:.10g}"),
+}
+_DATA_FORMS |= {"proportions": _DATA_FORMS["counts"], "single_means": _DATA_FORMS["means"]}
 
 
 def _heading(show: Rounding, alpha: float) -> str:
@@ -195,13 +234,13 @@ def heterogeneity_line(fit: Fit, *, with_test: bool = True) -> str:
     test, found, used = (
         Homogeneity.of(fit.studies),
         fit.heterogeneity,
-        fit.adjustment.adjuster.label,
+        fit.heterogeneity_label,
     )
     if not test.df:
         return "it cannot be estimated from one study"
-    if fit.adjustment.kind == "multiplicative":
+    if found.kind == "multiplicative":
         used = f"φ = {significant(float(found.phi))} ({used})"
-    elif fit.adjustment.kind == "additive":
+    elif found.kind == "additive":
         used = f"τ² = {significant(float(found.tau2))} ({used})"
     q = f"; Q = {test.q:.2f} on {test.df} df, p {numbers.equals(numbers.pvalue(test.pvalue))}"
     return f"{used}; I² = {100 * test.i2:.0f}%{q * with_test}"

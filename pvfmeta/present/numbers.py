@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pvfmeta.effects.measures import Measure
+from pvfmeta.effects.measures import MEASURES, Measure
 from pvfmeta.engine.single import Analysis, Fit
 from pvfmeta.inference.curve import SMALLEST_PVALUE
 
@@ -62,6 +62,14 @@ def counted(number: int, one: str = "study", many: str = "studies") -> str:
     return f"{number:,} {one if number == 1 else many}"
 
 
+def rows_and_studies(labels: Sequence[str]) -> str:
+    """Such as "7 studies" or "26 estimates from 18 studies"."""
+    studies = counted(len(set(labels)))
+    return (
+        studies if len(set(labels)) == len(labels) else f"{len(labels):,} estimates from {studies}"
+    )
+
+
 def listed(items: Sequence[str]) -> str:
     """Such as "a, b and c"."""
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
@@ -78,9 +86,13 @@ class Rounding:
 
     measure: Measure
     decimals: int
+    is_chosen: bool = False  # by the user, and so to be followed exactly
 
     @classmethod
-    def of(cls, analysis: Analysis, measure: Measure, digits: int = 2) -> "Rounding":
+    def of(cls, analysis: Analysis, chosen: int | None = None, digits: int = 2) -> "Rounding":
+        measure = MEASURES[analysis.studies.measure]
+        if chosen is not None:
+            return cls(measure, chosen, True)
         with np.errstate(invalid="ignore"):
             widths = [np.ptp(fit.distribution.limits(0.05)) for fit in analysis.fits]
         width = min([w for w in widths if 0 < w < np.inf], default=4 * analysis.studies.se.min())
@@ -88,7 +100,7 @@ class Rounding:
 
     def analysis(self, value: float) -> str:
         """A value on the analysis scale."""
-        if self.decimals > 7 and 0 < abs(value) < math.inf:
+        if self.decimals > 7 and not self.is_chosen and 0 < abs(value) < math.inf:
             digits = self.decimals + math.floor(math.log10(abs(value)))
             return f"{value:.{min(max(digits, 1), 15)}e}"
         return fixed(value, self.decimals)
@@ -98,14 +110,34 @@ class Rounding:
         if not self.measure.transformed:
             return self.analysis(value)
         shown = float(self.measure.to_natural(value))
+        if self.is_chosen:
+            return fixed(shown, self.decimals)
         if self.measure.link == "log" and not 0.1 <= shown < 1000:
             return significant(shown, max(self.decimals, 2))
         if self.measure.link == "logit" and 0 < (nearest := min(shown, 1 - shown)) < 0.1:
             return fixed(shown, min(max(self.decimals, 2) - 1 - math.floor(math.log10(nearest)), 8))
         return fixed(shown, max(self.decimals, 2))
 
+    def limit(self, value: float, *, natural: bool = True) -> str:
+        """A limit, with the decimals that show on which side of no effect it lies."""
+        show = Rounding.natural if natural else Rounding.analysis
+        text, null = show(self, value), float(self.measure.to_natural(0.0)) * natural
+        if self.is_chosen or not self.measure.has_null or not 0 < abs(value) < math.inf:
+            return text
+        for more in range(1, 14):
+            if float(text) != null:
+                break
+            text = show(replace(self, decimals=self.decimals + more), value)
+        return text
+
+    def cells(self, estimate: float, low: float, high: float) -> list[str]:
+        return [self.natural(estimate), self.limit(low), self.limit(high)]
+
+    def span(self, low: float, high: float) -> str:
+        return f"{self.limit(low)} to {self.limit(high)}"
+
     def interval(self, low: float, high: float) -> str:
-        return f"[{self.natural(low)}, {self.natural(high)}]"
+        return f"[{self.limit(low)}, {self.limit(high)}]"
 
     def result(self, estimate: float, low: float, high: float) -> str:
         if math.isnan(low):

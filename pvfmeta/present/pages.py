@@ -19,6 +19,7 @@ def render_page(template: str, parts: Iterable[Entry], **values: Any) -> bytes:
     versions = {"pvfmeta": __version__, "Python": platform.python_version()}
     versions |= {library: metadata.version(library) for library in _LIBRARIES}
     versions |= {part.origin: part.version or "(no version)" for part in parts}
+    versions = values.pop("versions", versions)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,

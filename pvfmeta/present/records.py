@@ -48,6 +48,15 @@ def analysis_record(document: Document) -> dict[str, Any]:
         strict=True,
     )
     further: dict[str, Any] = {step.kind: _steps_records(step) for step in document.steps}
+    if absolute := document.findings.absolute:
+        further["absolute"] = strict(absolute)
+    if document.prior:
+        further["prior"] = {
+            "heterogeneity": document.prior.settings.adjuster.form,
+            **strict(
+                dict(zip(RESULT_COLUMNS, document.prior.interval(alpha).tolist(), strict=False))
+            ),
+        }
     if document.subgroups:
         further["subgroups"] = subgroups_record(document.subgroups, alpha)
     if document.coverage:
@@ -57,7 +66,8 @@ def analysis_record(document: Document) -> dict[str, Any]:
         "version": __version__,
         "measure": studies.measure,
         "settings": {
-            "methods": [fit.method.name for fit in analysis.fits],
+            "methods": [fit.method.key for fit in analysis.fits],
+            "recommended": analysis.is_recommended,
             "heterogeneity": settings.adjuster.name,
             "provider": settings.provider.name,
             "alternative": settings.alternative,
@@ -65,11 +75,13 @@ def analysis_record(document: Document) -> dict[str, Any]:
             "parts": [part.record() for part in analysis.parts],
         },
         "heterogeneity": {
-            "adjuster": lead.adjustment.adjuster.name,
+            "adjuster": lead.adjuster and lead.adjuster.name,
             **strict(heterogeneity),
             "tau2_ci": list(tau2_interval(studies, alpha)) if test.df else None,
         },
-        "notes": list(document.notes),
+        "notes": document.notes,
+        "cautions": list(map(str, document.cautions)),
+        "totals": document.findings.totals,
         "studies": [
             strict(dict(zip(("label", "effect", "se", "weight"), s, strict=True))) for s in each
         ],
@@ -81,7 +93,7 @@ def analysis_record(document: Document) -> dict[str, Any]:
 def _steps_records(steps: Steps) -> list[dict[str, Any]]:
     """The JSON form of a leave-one-out or cumulative analysis."""
     return [
-        {"method": steps.whole.method.name, "label": label, **strict(row)}
+        {"method": steps.whole.method.key, "label": label, **strict(row)}
         for label, row in zip(steps.labels, steps.rows, strict=True)
     ]
 
@@ -102,10 +114,13 @@ def subgroup_rows(subgroups: Subgroups, alpha: float) -> list[dict[str, Any]]:
 def subgroups_record(subgroups: Subgroups, alpha: float) -> dict[str, Any]:
     """The JSON form of the groups and their test."""
     test = dict(zip(("statistic", "df", "pvalue"), subgroups.test, strict=True))
-    groups = [strict(row) for row in subgroup_rows(subgroups, alpha)]
+    groups = [
+        {**strict(row), "n_studies": group.dataset.n_studies}
+        for row, group in zip(subgroup_rows(subgroups, alpha), subgroups.groups, strict=True)
+    ]
     return {
         "by": subgroups.title,
-        "method": subgroups.whole.method.name,
+        "method": subgroups.whole.method.key,
         "groups": groups,
         **strict(test),
     }
@@ -114,7 +129,7 @@ def subgroups_record(subgroups: Subgroups, alpha: float) -> dict[str, Any]:
 def results_csv(document: Document) -> str:
     """The result columns at full precision. Further analyses add rows and two columns."""
     analysis, alpha = document.analysis, document.alpha
-    records = [{"method": fit.method.name, **fit.row(alpha)} for fit in analysis.fits]
+    records = [{"method": fit.method.key, **fit.row(alpha)} for fit in analysis.fits]
     further = [
         (s.kind, *each) for s in document.steps for each in zip(s.labels, s.rows, strict=True)
     ]
@@ -123,7 +138,7 @@ def results_csv(document: Document) -> str:
     header = [*records[0], *("analysis", "label")[: 2 * bool(further)]]
     records = [{**record, "analysis": "all"} for record in records]
     records += [
-        {**row, "method": analysis.fits[0].method.name, "analysis": kind, "label": label}
+        {**row, "method": analysis.fits[0].method.key, "analysis": kind, "label": label}
         for kind, label, row in further
     ]
     return records_csv(header, records)
@@ -144,13 +159,23 @@ def steps_frame(steps: Steps) -> pd.DataFrame:
 
 def studies_and_pooled(fit: Fit, alpha: float) -> pd.DataFrame:
     """The columns of statsmodels' ``summary_frame``."""
-    studies, distribution = fit.studies, fit.distribution
+    studies = fit.studies
     frame = pd.DataFrame(
         np.vstack([study_intervals(studies, alpha), fit.interval(alpha)]),
-        index=[*studies.labels, fit.method.name],
+        index=[*studies.labels, fit.method.key],
         columns=["eff", "ci_low", "ci_upp"],
     )
-    frame.insert(1, "sd_eff", [*studies.se, distribution.curve.standard_error()])
+    frame.insert(1, "sd_eff", [*studies.se, fit.standard_error])
+    # As in statsmodels, a pooled row has the weight 1 under its own model and none under the other.
+    is_common, adjusted = (
+        fit.heterogeneity.kind == "none",
+        fit.heterogeneity.adjust(studies.variance),
+    )
+    for column, variance, own in (
+        ("w_fe", studies.variance, is_common),
+        ("w_re", adjusted, not is_common),
+    ):
+        frame[column] = [*(1 / variance / (1 / variance).sum()), 1.0 if own else np.nan]
     return frame
 
 
@@ -158,8 +183,8 @@ def _result_record(fit: Fit, alpha: float) -> dict[str, Any]:
     row, prediction = fit.row(alpha), fit.prediction(alpha)
     if prediction is not None:
         row["pi_low"], row["pi_upp"] = map(float, prediction)
-        row["pi_too_narrow"] = fit.adjustment.is_plug_in_tau2
-    return {"method": fit.method.name, **strict(row)}
+        row["pi_too_narrow"] = fit.takes_tau2_as_known
+    return {"method": fit.method.key, **strict(row)}
 
 
 def strict(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -3,15 +3,30 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from pvfmeta.contracts.studies import ROLES
 from pvfmeta.effects.statistics import Homogeneity, tau2_interval
 from pvfmeta.engine.sensitivity import Steps
 from pvfmeta.present import numbers, prose
 from pvfmeta.present.document import Document
+from pvfmeta.present.forest import Writer
 from pvfmeta.present.numbers import Rounding, capitalised, fixed, percent, share, significant
 from pvfmeta.present.records import study_intervals
 
 _LIMITS = ("estimate", "ci_low", "ci_upp")
 _WHICH_TAU2 = {"plug-in": "", "mixture": "median, ", "varying": "at the estimate, "}
+
+
+_BESIDE_EFFECTS = {
+    "intervals": ("estimate", "lower", "upper", "level"),
+    "effects": ("variance",),
+    "o-e": ("o_minus_e", "variance"),
+    "sizes": ("n1", "n2"),
+}
+
+
+def _count(labels: Sequence[str]) -> str:
+    is_plain = len(set(labels)) == len(labels)
+    return str(len(labels)) if is_plain else numbers.rows_and_studies(labels)
 
 
 class Grid(NamedTuple):
@@ -20,6 +35,7 @@ class Grid(NamedTuple):
     title: str
     header: Sequence[str]
     rows: list[list[str]]
+    is_statsmodels: bool = False  # whether its text is set as theirs is
 
     def without(self, column: str) -> "Grid":
         kept = [i for i, name in enumerate(self.header) if name != column]
@@ -34,24 +50,26 @@ class Tables:
         self.document, self.measure, self.alpha = document, document.measure, document.alpha
         self.analysis = analysis = document.analysis
         self.level = percent(self.alpha)
-        self.round = Rounding.of(analysis, self.measure, 3 if len(analysis.fits) == 1 else 2)
+        self.round = Rounding.of(
+            analysis, document.look.digits, 3 if len(analysis.fits) == 1 else 2
+        )
         self.limit_headers = [f"{self.level} low", f"{self.level} high"]
 
     def settings(self) -> Grid:
         analysis, settings = self.analysis, self.analysis.settings
         scale = f", analysed as {self.measure.analysis_title}" if self.measure.transformed else ""
         rows = [
-            ["Studies", str(analysis.studies.k)],
+            ["Studies", _count(analysis.studies.labels)],
             ["Measure", f"{self.measure.title}{scale}" if analysis.studies.measure else "as given"],
-            ["Heterogeneity", analysis.lead.adjustment.adjuster.label],
+            ["Heterogeneity", analysis.lead.heterogeneity_label],
         ]
         if len(analysis.fits) == 1:
             rows.insert(0, ["Method", analysis.lead.label])
         if analysis.lead.is_combiner:
             sides = f"one-sided, alternative '{settings.alternative}'"
-            rows.append(["Study p-values", f"{settings.provider.label}, {sides}"])
+            rows.append(["Study p-values", f"{analysis.lead.provider.label}, {sides}"])
         rows += [
-            [f"Plugin {part.name}", f"{part.origin} {part.version or ''}".strip()]
+            [f"Plugin {part.form}", f"{part.origin} {part.version or ''}".strip()]
             for part in analysis.parts
             if part.origin != "pvfmeta"
         ]
@@ -63,10 +81,10 @@ class Tables:
         test, found, rows = Homogeneity.of(studies), lead.heterogeneity, []
         if not test.df:
             return Grid("Heterogeneity", (), [["tau2", "cannot be estimated from one study"]])
-        if lead.adjustment.kind == "multiplicative":
+        if found.kind == "multiplicative":
             rows.append(["phi (factor on each variance)", significant(float(found.phi))])
-        if lead.adjustment.kind == "additive" or found.tau2:
-            which = _WHICH_TAU2[lead.adjustment.form] + lead.adjustment.adjuster.label
+        if found.kind == "additive" or found.tau2:
+            which = _WHICH_TAU2[lead.adjustment.form] + lead.heterogeneity_label
             rows.append([f"tau2 ({which})", significant(float(found.tau2))])
         low, high = map(significant, tau2_interval(studies, self.alpha))
         test_result = f"on {test.df} df, p {numbers.equals(numbers.pvalue(test.pvalue))}"
@@ -81,7 +99,8 @@ class Tables:
     def studies(self, *, with_data: bool = False) -> Grid:
         studies, show, first = self.analysis.studies, self.round, self.analysis.fits[0]
         weights = first.weights.tolist()
-        data = {r: v for r, v in studies.data.items() if with_data and r not in ("effect", "se")}
+        shown = ROLES[studies.kind] or _BESIDE_EFFECTS.get(self.analysis.dataset.basis, ())
+        data = {role: studies.data[role] for role in shown if with_data and role in studies.data}
         natural = show.natural if self.measure.transformed else show.analysis
         header = [*data, capitalised(self.measure.analysis_title), "SE"]
         header += [capitalised(self.measure.title)] * self.measure.transformed
@@ -92,8 +111,8 @@ class Tables:
                 show.analysis(effect),
                 show.analysis(se) if se >= 10 ** (1 - show.decimals) else significant(se, 2),
                 *[natural(effect)] * self.measure.transformed,
-                natural(low),
-                natural(high),
+                show.limit(low),
+                show.limit(high),
                 share(weights[i]),
             ]
             for i, (se, (effect, low, high)) in enumerate(
@@ -105,6 +124,18 @@ class Tables:
         title = f"Studies ({'; '.join(about)})" if about else "Studies"
         return Grid(title, ["Study", *header, *self.limit_headers, "Weight"], rows)
 
+    def studies_in_brief(self) -> Grid:
+        """Each study on the natural scale, as a forest plot lists it."""
+        document, title = self.document, capitalised(self.measure.title)
+        write, first = Writer(document), self.analysis.fits[0]
+        arms = [header.replace("\n", ": ") for header in write.data_headers()]
+        rows = [
+            [*row.left, *[""] * (1 + len(arms) - len(row.left)), *(row.right or ["", ""])[::-1]]
+            for row in write.studies(self.analysis.dataset, first.weights, most=None)
+        ]
+        arms = [header.partition(":")[0] for header in arms]
+        return Grid("Studies", ["Study", *arms, f"{title} [{self.level} CI]", "Weight"], rows)
+
     def pooled(self) -> Grid:
         rows = []
         for fit in self.analysis.fits:
@@ -112,7 +143,8 @@ class Tables:
             rows.append(
                 [
                     fit.label,
-                    *(self.round.analysis(row[column]) for column in _LIMITS),
+                    self.round.analysis(row["estimate"]),
+                    *(self.round.limit(row[column], natural=False) for column in _LIMITS[1:]),
                     numbers.pvalue_of(fit),
                     *(self.round.analysis(row[column]) for column in ("ci_width", "aucc")),
                     *(fixed(row[column], 2) for column in ("ci_skewness", "aucc_ratio")),
@@ -127,25 +159,22 @@ class Tables:
         if not self.measure.transformed:
             return []
         rows = [
-            [fit.label, *map(self.round.natural, fit.interval(self.alpha)), numbers.pvalue_of(fit)]
+            [fit.label, *self.round.cells(*fit.interval(self.alpha)), numbers.pvalue_of(fit)]
             for fit in self.analysis.fits
         ]
         header = ["Method", "Estimate", *self.limit_headers, "p-value"]
         return [self._tested(Grid(f"Pooled {self.measure.title}", header, rows))]
 
     def prediction(self) -> list[Grid]:
-        rows = [
-            [
-                fit.label,
-                *map(self.round.natural, limits),
-                "too narrow" * fit.adjustment.is_plug_in_tau2,
-            ]
-            for fit in self.analysis.fits
-            if (limits := fit.prediction(self.alpha)) is not None
-        ]
+        """One interval: the recommended analysis's, if the first method's would be too narrow."""
+        fit = self.document.recommended or self.analysis.fits[0]
+        if (limits := fit.prediction(self.alpha)) is None:
+            return []
+        label = "Recommended analysis" if self.document.recommended else fit.label
+        row = [label, *map(self.round.limit, limits), "too narrow"]
         title = f"Prediction interval for a new study's {self.measure.title}"
-        grid = Grid(title, ["Method", *self.limit_headers, "Caution"], rows)
-        return [grid if any(row[-1] for row in rows) else grid.without("Caution")] if rows else []
+        grid = Grid(title, ["Method", *self.limit_headers, "Caution"], [row])
+        return [grid if fit.takes_tau2_as_known else grid.without("Caution")]
 
     def subgroups(self) -> list[Grid]:
         subgroups, rows = self.document.subgroups, []
@@ -154,14 +183,14 @@ class Tables:
         for group in subgroups.groups:
             cells = [numbers.UNDEFINED] * 6
             if fit := subgroups.fits.get(group.name):
-                cells = [*map(self.round.natural, fit.interval(self.alpha)), numbers.pvalue_of(fit)]
+                cells = [*self.round.cells(*fit.interval(self.alpha)), numbers.pvalue_of(fit)]
                 test = Homogeneity.of(fit.studies)
                 cells += (
                     [significant(float(fit.heterogeneity.tau2)), share(test.i2)]
                     if test.df
                     else [numbers.UNDEFINED] * 2
                 )
-            rows.append([group.name, str(group.dataset.studies.k), *cells])
+            rows.append([group.name, _count(group.dataset.studies.labels), *cells])
         header = [subgroups.title, "Studies", capitalised(self.measure.title), *self.limit_headers]
         grid = Grid(f"Subgroups: {subgroups.whole.label}", [*header, "p-value", "tau2", "I2"], rows)
         test_row = ["Test", prose.subgroup_test(*subgroups.test)]
@@ -186,7 +215,7 @@ class Tables:
         rows = [
             [
                 label,
-                *(self.round.natural(row[column]) for column in _LIMITS),
+                *self.round.cells(*(row[column] for column in _LIMITS)),
                 numbers.pvalue(row["pvalue"], steps.whole.pvalue_floor),
                 significant(row["tau2"]),
             ]

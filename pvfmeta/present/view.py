@@ -24,13 +24,25 @@ class Look:
     arms: tuple[str, str] | None = None
     favours: tuple[str, str] | None = None
     view: View | None = None
+    digits: int | None = None
 
     @classmethod
-    def of(cls, measure: Measure, arms: Any, favours: Any, xlim: Any) -> "Look":
+    def of(cls, measure: Measure, arms: Any, favours: Any, xlim: Any, digits: Any) -> "Look":
         if favours is not None and not measure.has_null:
-            raise InputError("A proportion compares no arms, so no side is favoured. Drop favours.")
+            raise InputError(
+                f"A {measure.title} compares no arms, so no side is favoured. Drop favours."
+            )
         view = None if xlim is None else _view_of(measure, xlim)
-        return cls(_two_names("arms", arms), _two_names("favours", favours), view)
+        return cls(
+            _two_names("arms", arms), _two_names("favours", favours), view, check_digits(digits)
+        )
+
+
+def check_digits(digits: Any) -> int | None:
+    """Return the number of decimals if it is usable."""
+    if digits is not None and (isinstance(digits, bool) or digits not in range(16)):
+        raise InputError(f"digits must be a whole number from 0 to 15, not {digits!r}.")
+    return None if digits is None else int(digits)
 
 
 def _two_names(argument: str, names: Any) -> tuple[str, str] | None:

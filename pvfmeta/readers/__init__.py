@@ -1,1 +1,1 @@
-"""Private. Tables in, data sets out. docs/input-files.md says what is read, and how."""
+"""Turns tables into data sets, as docs/input-files.md describes. Private."""

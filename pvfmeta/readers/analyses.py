@@ -1,23 +1,32 @@
 """From a table to the data set of one analysis, or to those of all its analyses."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pvfmeta._errors import InputError
+from pvfmeta._notes import Note, of_kind, some_of
 from pvfmeta.effects import formulas
 from pvfmeta.effects.dataset import Dataset
 from pvfmeta.effects.measures import MEASURES
 from pvfmeta.readers import remarks
 from pvfmeta.readers.cochrane import extract as cochrane
-from pvfmeta.readers.cochrane.export import Export, is_cochrane, open_export, texts
-from pvfmeta.readers.columns import check_size
+from pvfmeta.readers.cochrane.export import (
+    Export,
+    Outline,
+    Subgroup,
+    is_cochrane,
+    open_export,
+    texts,
+)
+from pvfmeta.readers.cochrane.settings import Settings
+from pvfmeta.readers.columns import numeric_columns
 from pvfmeta.readers.opening import Opened
 from pvfmeta.readers.request import Request
+from pvfmeta.readers.spellings import text_of, values_of
 from pvfmeta.readers.table import (
     Table,
     choose_rows,
@@ -25,17 +34,24 @@ from pvfmeta.readers.table import (
     matching_rows,
     normalise,
     table_of_frame,
-    text_of,
 )
-from pvfmeta.readers.typed.extract import extract
-from pvfmeta.readers.typed.layout import NoLayoutError, recognise
+from pvfmeta.readers.typed.annotations import trial_column
+from pvfmeta.readers.typed.headers import meaning_of
+from pvfmeta.readers.typed.layout import NoLayoutError
+from pvfmeta.readers.typed.reading import arrange, read_typed
+
+_SIZE_ROLES = {"n": "n", "total1": "n1", "total2": "n2"}
 
 
-class Pending(NamedTuple):
+@dataclass(frozen=True)
+class Pending:
     """An analysis that has been found but not yet read."""
 
     name: str
     read: Callable[[], Dataset]
+    subgroups: Mapping[str, "Pending"] = field(default_factory=dict)  # by their whole numbers
+    unpooled: str = ""  # why the review has no total for it
+    shows_subtotals: bool = False
 
 
 def read_frame(frame: pd.DataFrame, request: Request) -> Dataset:
@@ -50,7 +66,10 @@ def read_one(opened: Opened, request: Request) -> Dataset:
     """Read the table as one analysis, or the chosen analysis of an export."""
     if is_cochrane(opened.table):
         export = _export(opened, request)
-        return _read_cochrane(opened, export, export.choose(request.analysis), request)
+        number = export.choose(request.analysis)
+        if number in export.analyses:
+            return _read_cochrane(opened, export, number, request)
+        return _read_subgroup(opened, export, number, request)
     if request.analysis is not None:
         raise InputError(
             "--analysis is for Cochrane exports, and this table is not one. To choose rows, use "
@@ -66,30 +85,43 @@ def find_all(opened: Opened, request: Request, split: str | None) -> dict[str, P
             raise InputError("A Cochrane export is split by its own analyses. Drop --split.")
         export = _export(opened, request)
         return {
-            number: Pending(outline.name, partial(_read_cochrane, opened, export, number, request))
+            number: Pending(
+                outline.name,
+                partial(_read_cochrane, opened, export, number, request),
+                {
+                    key: Pending(
+                        f"{outline.name}: {each.name}",
+                        partial(_read_subgroup, opened, export, key, request),
+                    )
+                    for key, each in _numbered(number, outline).items()
+                },
+                _why_no_total(number, outline),
+                outline.pooling == "subtotals",
+            )
             for number, outline in export.analyses.items()
         }
     table = _chosen(opened.table, request)
     if split is None:
         raise InputError(
             "The table is not a Cochrane export. Name the column that tells its analyses apart "
-            f"with --split: {', '.join(repr(header) for header in table.headers if header)}."
+            f"with --split: {some_of(list(filter(None, table.headers)), 30)}."
         )
     groups: dict[str, list[int]] = {}
-    spellings: dict[str, str] = {}
-    for position, text in enumerate(table.texts(find_header(table.headers, split))):
-        groups.setdefault(spellings.setdefault(text.casefold(), text or "(blank)"), []).append(
-            position
-        )
+    cells = table.column(find_header(table.headers, split))
+    names, notes = values_of(cells, split, is_typed=table.index is None)
+    for position, (name, cell) in enumerate(zip(names, cells, strict=True)):
+        groups.setdefault(name or text_of(cell) or "(blank)", []).append(position)
     try:
-        recognise(table.take(range(min(len(table.rows), 2000))), request.columns, request.measure)
+        arrange(table.take(range(min(len(table.rows), 2000))), request)
     except NoLayoutError:
         raise
     except InputError:
         pass  # each analysis may settle by its own rows what the whole table leaves open
 
     def read(name: str) -> Dataset:
-        rows = table.take(groups[name], f"The rows in which {split} is {name}.")
+        merged = [note for note in of_kind(notes, "rows") if f"'{name}'" in note]
+        chosen = Note(f"The rows in which {split} is {name}.", "reading")
+        rows = table.take(groups[name], chosen, *merged)
         return replace(_read_typed(opened, rows, request), title=name)
 
     return {name: Pending(name, partial(read, name)) for name in groups}
@@ -103,7 +135,7 @@ def _chosen(table: Table, request: Request) -> Table:
 
 
 def _export(opened: Opened, request: Request) -> Export:
-    export = open_export(opened.table, opened.settings)
+    export = open_export(opened.table, opened.beside)
     if not (request.where or request.exclude or request.reverse):
         return export
     # RevMan 5's pooled rows hold the settings, so rows are chosen after those have been read.
@@ -111,6 +143,10 @@ def _export(opened: Opened, request: Request) -> Export:
     for number, outline in list(export.analyses.items()):
         kept = [position for position in outline.rows if id(table.rows[position]) in chosen]
         outline.unchosen, outline.rows = sorted(set(outline.rows) - set(kept)), kept
+        for key, subgroup in list(outline.subgroups.items()):
+            subgroup.rows = [position for position in subgroup.rows if position in kept]
+            if not subgroup.rows:
+                del outline.subgroups[key]
         if not kept:
             del export.analyses[number]
     if not export.analyses:
@@ -119,31 +155,66 @@ def _export(opened: Opened, request: Request) -> Export:
 
 
 def _read_typed(opened: Opened, table: Table, request: Request) -> Dataset:
-    if len(table.rows) > 1:
-        check_size(table)
-    layout = recognise(table, request.columns, request.measure)
-    return _finish(opened, table, extract(table, layout, request), request)
+    table, dataset = read_typed(table, request)
+    dataset = replace(dataset, trial_column=trial_column(table, dataset.label_column))
+    further = numeric_columns(table)
+    if dataset.studies.kind == "effects":
+        # Parts and totals find the sizes under their roles, whatever their headers.
+        meanings = {header: meaning_of(header) for header in further}
+        for role, name in _SIZE_ROLES.items():
+            own = [h for h, m in meanings.items() if m and (m.role, m.rank) == (role, 0)]
+            further |= {name: further[own[0]]} if len(own) == 1 else {}
+    return _finish(opened, table, dataset.with_data(further), request)
+
+
+def _numbered(number: str, outline: Outline) -> dict[str, Subgroup]:
+    return {f"{number}.{own}": subgroup for own, subgroup in outline.subgroups.items()}
+
+
+def _why_no_total(number: str, outline: Outline) -> str:
+    if outline.pooling == "total":
+        return ""
+    if outline.pooling == "none":
+        return "The review does not pool these studies: it shows no totals."
+    first, *others = _numbered(number, outline) or [number]
+    span = f"{first} to {others[-1]}" if others else first
+    return f"The review does not pool this analysis: it shows subtotals only, in {span}."
+
+
+def _read_rows(
+    opened: Opened,
+    export: Export,
+    settings: Settings,
+    table: Table,
+    request: Request,
+    whole: Table | None = None,
+) -> Dataset:
+    if set(request.columns) - {"label", "subgroup"}:
+        measure = request.measure or settings.measure
+        return _read_typed(opened, table, replace(request, measure=measure))
+    columns = {role: find_header(table.headers, h) for role, h in request.columns.items()}
+    if "label" in columns:
+        export = replace(export, columns=export.columns | {"label": columns["label"]})
+    dataset = cochrane.extract(export, settings, table, request, whole)
+    dataset = _finish(opened, table, dataset.with_data(numeric_columns(table)), request)
+    if "subgroup" in columns:
+        return replace(dataset, subgroup_column=table.headers[columns["subgroup"]])
+    header = next((h for h in table.headers if normalise(h) == "subgroup"), None)
+    has_groups = whole is None and any(texts(table, "subgroup"))
+    return replace(dataset, subgroup_column=header if has_groups else None)
 
 
 def _read_cochrane(opened: Opened, export: Export, number: str, request: Request) -> Dataset:
-    def read(table: Table, request: Request) -> Dataset:
-        if set(request.columns) - {"label", "subgroup"}:
-            measure = request.measure or export.analyses[number].settings.measure
-            return _read_typed(opened, table, replace(request, measure=measure))
-        columns = {role: find_header(table.headers, h) for role, h in request.columns.items()}
-        own = (
-            replace(export, columns=export.columns | {"label": columns["label"]})
-            if "label" in columns
-            else export
+    outline, (total, grouped) = export.analyses[number], cochrane.rows_of(export, number, request)
+    read = partial(_read_rows, opened, export, outline.settings)
+    dataset = replace(read(total, request), title=f"{number} {outline.name}")
+    is_subtotal = outline.pooling == "subtotals" and len(outline.subgroups) == 1
+    if outline.pooling != "total" and dataset.studies.k > 1 and not is_subtotal:
+        caution = (
+            f"{_why_no_total(number, outline)} This total is not the review's: it may mix unlike "
+            "outcomes, and count a trial more than once."
         )
-        dataset = _finish(opened, table, cochrane.extract(own, number, table, request), request)
-        if "subgroup" in columns:
-            return replace(dataset, subgroup_column=table.headers[columns["subgroup"]])
-        header = next((h for h in table.headers if normalise(h) == "subgroup"), None)
-        return replace(dataset, subgroup_column=header if any(texts(table, "subgroup")) else None)
-
-    total, grouped = cochrane.rows_of(export, number, request)
-    dataset = replace(read(total, request), title=f"{number} {export.analyses[number].name}")
+        dataset = dataset.with_notes([Note(caution, "opening", "the review has no such total")])
     if grouped is total:
         return dataset
     try:
@@ -153,18 +224,46 @@ def _read_cochrane(opened: Opened, export: Export, number: str, request: Request
     return replace(dataset, subgroup_rows=rows, subgroup_column=rows.subgroup_column)
 
 
+def _read_subgroup(opened: Opened, export: Export, key: str, request: Request) -> Dataset:
+    number = key.rpartition(".")[0]
+    outline = export.analyses[number]
+    subgroup, whole = _numbered(number, outline)[key], export.table.take(outline.rows)
+    name = f"{outline.name}: {subgroup.name}"
+    table = export.table.take(subgroup.rows, Note(f"Cochrane analysis {key}: {name}.", "reading"))
+    if outline.unchosen:
+        table.notes.append(Note("Left out because of --where: other rows of the analysis.", "rows"))
+    settings = replace(outline.settings, pooled=subgroup.pooled)
+    dataset = replace(
+        _read_rows(opened, export, settings, table, request, whole), title=f"{key} {name}"
+    )
+    if outline.pooling == "none" and dataset.studies.k > 1:
+        caution = f"{_why_no_total(number, outline)} This subtotal is not the review's."
+        dataset = dataset.with_notes([Note(caution, "opening", "the review has no such total")])
+    return dataset
+
+
 def _finish(opened: Opened, table: Table, dataset: Dataset, request: Request) -> Dataset:
     """What every kind of table gets: reversed rows, remarks, and its other columns."""
-    notes = [*remarks.on_independence(table, dataset), *remarks.on_hidden_rows(table, dataset)]
+    notes = list(remarks.on_hidden_rows(table, dataset))
     marked = np.zeros(len(table.rows), bool)
     for header, values in request.reverse.items():
-        wanted = values if isinstance(values, list | tuple | set) else [values]
-        keys = {text_of(value).casefold() for value in wanted}
-        marked |= [t.casefold() in keys for t in table.texts(find_header(table.headers, header))]
-    if (marked := marked[dataset.kept]).any():
-        named = [label for label, m in zip(dataset.studies.labels, marked, strict=True) if m]
-        notes.append(
-            f"Reversed, so that the effect changes its sign: {', '.join(map(repr, named))}."
+        column = find_header(table.headers, header)
+        present = {text.casefold() for text in table.texts(column)}
+        # One analysis of a file need not have every value.
+        listed = values if isinstance(values, list | tuple | set) else [values]
+        own = [value for value in listed if text_of(value).casefold() in present]
+        marked |= matching_rows(table, "--reverse", header, own)[0]
+    if marked[dataset.kept].any():
+        named = ", ".join(
+            repr(x) for x, m in zip(dataset.studies.labels, marked[dataset.kept], strict=True) if m
         )
+        notes.append(Note(f"Reversed, so that the effect changes its sign: {named}.", "rows"))
         dataset = replace(formulas.reverse(dataset, marked), published=None)
-    return replace(dataset, columns=table.by_header(), source=opened.source).with_notes(after=notes)
+    return replace(
+        dataset,
+        columns=table.by_header(),
+        source=opened.source,
+        index=table.index,
+        is_typed=table.index is None,
+        stacked=remarks.on_stacked_outcomes(table),
+    ).with_notes(after=notes)

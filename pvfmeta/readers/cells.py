@@ -87,6 +87,11 @@ def count(cell: Any) -> tuple[Numeral]:
     return number(_PERCENT.sub("", _clean(cell)) if isinstance(cell, str) and "%" in cell else cell)
 
 
+def count_before_share(cell: Any) -> tuple[Numeral]:
+    """A count under a header such as ``n (%)``: ``27 (67.5)``."""
+    return number(_PERCENT.sub("", _clean(cell)) if isinstance(cell, str) else cell)
+
+
 def fraction(cell: Any) -> tuple[Numeral, Numeral]:
     """Events and total: ``27/40 (67.5%)``."""
     return _pair(_PERCENT.sub("", _clean(cell)).strip(), r"/| of ", "events/total, such as 27/40")

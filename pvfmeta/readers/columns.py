@@ -13,9 +13,19 @@ from pvfmeta.effects.formulas import INTERVAL_ROLES
 from pvfmeta.effects.intake import MAX_STUDIES
 from pvfmeta.numerics import Array
 from pvfmeta.readers import cells
-from pvfmeta.readers.table import Table, text_of
+from pvfmeta.readers.spellings import text_of
+from pvfmeta.readers.table import Table
 
 _COUNT = re.compile(r"(non)?events[12]?|total[12]|n[12]?")
+
+
+_NOT_PLAIN = re.compile(r"[^-\d.e]")
+SUMMARY_ENDS = {"iqr": ("q1", "q3"), "range": ("min", "max")}
+
+
+def of_arm(quantity: str, arm: str) -> str:
+    """A role such as "mean1" or "q1_1"."""
+    return f"{quantity}_{arm}" if arm and quantity[-1].isdigit() else quantity + arm
 
 
 def check_size(table: Table) -> None:
@@ -67,7 +77,7 @@ def read_columns(
 
     numerals, origin = {}, {}
     for role, column in columns.items():
-        roles, parser = _parser(role, level)
+        roles, parser = _parser(role, level, table.headers[column])
         parsed = each(parser, table.column(column), column, (math.nan,) * len(roles))
         for position, name in enumerate(roles):
             numerals[name], origin[name] = [parts[position] for parts in parsed], column
@@ -86,7 +96,38 @@ def read_columns(
     return values, {role: table.headers[column] for role, column in origin.items()}
 
 
-def _parser(role: str, level: float) -> tuple[tuple[str, ...], Callable[[Any], Any]]:
+def numeric_columns(table: Table) -> dict[str, Array]:
+    """Every column with a header whose cells are all numbers or missing, by that header."""
+    found, labels = {}, [""] * len(table.rows)
+    for index, header in enumerate(table.headers):
+        if not header or header in found:
+            continue
+        column = table.column(index)
+        try:
+            # Elsewhere a point may group thousands, which only the full parser can tell.
+            if table.delimiter not in (",", None) or any(map(_NOT_PLAIN.search, map(str, column))):
+                raise ValueError
+            values = np.array([math.nan if cell == "" else cell for cell in column], dtype=float)
+        except (ValueError, TypeError):
+            try:
+                values = read_columns(table, {"number": index}, labels)[0]["number"]
+            except InputError:
+                continue
+        if not np.isnan(values).all():
+            found[header] = values
+    return found
+
+
+def _parser(role: str, level: float, header: str) -> tuple[tuple[str, ...], Callable[[Any], Any]]:
+    if summary := re.fullmatch(r"(median_)?(iqr|range)([12]?)", role):
+        ends = tuple(of_arm(end, summary[3]) for end in SUMMARY_ENDS[summary[2]])
+        if summary[1]:
+            return (f"median{summary[3]}", *ends), cells.estimate_with_interval
+        return ends, cells.interval
+    if "%" in header and _COUNT.fullmatch(role):
+        return (role,), cells.count_before_share
+    if role == "mean+":
+        return ("mean", "sd"), cells.mean_and_sd
     if role == "estimate+":
         return INTERVAL_ROLES, partial(cells.estimate_with_interval, level=level)
     if role == "interval":

@@ -21,6 +21,8 @@ class Fitted(NamedTuple):
     columns: dict[str, Any]
     labels: Any
     notes: list[str]
+    data: dict[str, Any]
+    coefficient: str = "effect"
 
 
 def read_statsmodels(results: Any, param: str | int | None) -> Fitted:
@@ -28,7 +30,7 @@ def read_statsmodels(results: Any, param: str | int | None) -> Fitted:
     if hasattr(results, "var_eff"):
         named = list(results.row_names) != list(range(results.k))
         columns = {"effect": results.eff, "variance": results.var_eff}
-        return Fitted(columns, results.row_names if named else None, [])
+        return Fitted(columns, results.row_names if named else None, [], {})
     if not isinstance(results, Iterable) or isinstance(results, str):
         raise InputError(
             "results must be a CombineResults, or a list or dict with a fitted model for each "
@@ -36,7 +38,8 @@ def read_statsmodels(results: Any, param: str | int | None) -> Fitted:
         )
     named = isinstance(results, Mapping)
     models = dict(results) if isinstance(results, Mapping) else dict(enumerate(results, start=1))
-    effect, se, notes = [], [], []
+    effect, se, notes, coefficient = [], [], [], "effect"
+    df = [_degrees_of_freedom(fitted) for fitted in models.values()]
     for label, fitted in models.items():
         names = _coefficient_names(label, fitted)
         if param is None:
@@ -44,6 +47,7 @@ def read_statsmodels(results: Any, param: str | int | None) -> Fitted:
             param = _only_slope(names)
         position = _position(label, names, param)
         _require_identified(label, fitted, names, position)
+        coefficient = names[position]
         effect.append(np.asarray(fitted.params)[position])
         se.append(np.asarray(fitted.bse)[position])
         if not _has_converged(fitted):
@@ -52,7 +56,18 @@ def read_statsmodels(results: Any, param: str | int | None) -> Fitted:
                 "error may be meaningless. Fit it again, or leave it out."
             )
             warnings.warn(notes[-1], PvfmetaWarning, stacklevel=3)
-    return Fitted({"effect": effect, "se": se}, list(models) if named else None, notes)
+    data = {"df": df} if np.isfinite(df).any() else {}
+    if all(hasattr(fit, "nobs") for fit in models.values()):
+        data["n"] = [fit.nobs for fit in models.values()]
+    labels = list(models) if named else None
+    return Fitted({"effect": effect, "se": se}, labels, notes, data, coefficient)
+
+
+def _degrees_of_freedom(fitted: Any) -> float:
+    """Those of the model's own tests: infinite for z, and fewer with clustered errors."""
+    if not getattr(fitted, "use_t", False):
+        return np.inf
+    return getattr(fitted, "df_resid_inference", None) or getattr(fitted, "df_resid", np.inf)
 
 
 def _coefficient_names(label: object, fitted: Any) -> list[str]:

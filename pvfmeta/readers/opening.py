@@ -1,19 +1,24 @@
 """From a file to the one table in it that holds the studies."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple
 
 from pvfmeta._errors import InputError, unknown_name
 from pvfmeta._files import PathLike
+from pvfmeta._notes import Note
 from pvfmeta.readers.cochrane.export import HEADERS, is_cochrane
 from pvfmeta.readers.files.grid import HeaderScore, Row, Sheet
 from pvfmeta.readers.files.sheets import File, open_file
 from pvfmeta.readers.request import Request
-from pvfmeta.readers.table import Table, find_table, looks_numeric, normalise, text_of
+from pvfmeta.readers.spellings import text_of
+from pvfmeta.readers.table import Table, find_table, looks_numeric, normalise
 from pvfmeta.readers.typed.headers import meaning_of
-from pvfmeta.readers.typed.layout import NoLayoutError, recognise
+from pvfmeta.readers.typed.layout import NoLayoutError
+from pvfmeta.readers.typed.reading import arrange
 
 _SAMPLE = 200
 
@@ -22,7 +27,7 @@ class Opened(NamedTuple):
     """A table, and what came with it."""
 
     table: Table
-    settings: File | None = None  # those of a Cochrane data package
+    beside: Mapping[str, File] = MappingProxyType({})  # the other files of a Cochrane data package
     source: str | None = None
 
 
@@ -37,9 +42,9 @@ def open_table(path: PathLike, request: Request) -> Opened:
         known = sum(bool(meaning_of(text)) or normalise(text) in HEADERS for text in texts)
         return known + 2 * len(named & {normalise(cell) for cell in row[:500] if named})
 
-    file, settings = open_file(path)
+    file, beside = open_file(path)
     table = _choose_table(file.sheets(request.encoding, score), request, score)
-    return Opened(table, settings, None if str(path) == "-" else str(Path(path).absolute()))
+    return Opened(table, beside, None if str(path) == "-" else str(Path(path).absolute()))
 
 
 def _choose_table(sheets: list[Sheet], request: Request, score: HeaderScore) -> Table:
@@ -78,7 +83,7 @@ def _choose_table(sheets: list[Sheet], request: Request, score: HeaderScore) -> 
     name = (usable or shown or [max(tables, key=lambda name: score(tables[name].headers))])[0]
     others = [other for other in possible if other != name]
     note = f"Sheet read: '{name}'." + f" Not read: {listed(others)}; see --sheet." * bool(others)
-    return replace(tables[name], notes=[note, *tables[name].notes])
+    return replace(tables[name], notes=[Note(note, "reading"), *tables[name].notes])
 
 
 def _has_numbers(table: Table) -> bool:
@@ -95,6 +100,7 @@ def _holds_studies(table: Table, request: Request) -> bool:
         return False
     try:
         sample = table.take(range(min(len(table.rows), _SAMPLE)))
-        return is_cochrane(table) or bool(recognise(sample, request.columns, None))
+        return is_cochrane(table) or bool(arrange(sample, request))
     except InputError as error:
-        return not isinstance(error, NoLayoutError) and _has_numbers(table)
+        is_near = not isinstance(error, NoLayoutError) or error.has_one_group
+        return is_near and _has_numbers(table)

@@ -1,65 +1,100 @@
-"""One value for each study, to order or to group them by."""
+"""One value for each study, to order, to group or to aggregate them by."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pvfmeta._errors import InputError
-from pvfmeta.contracts.studies import Studies
+from pvfmeta._notes import some_of
+from pvfmeta.effects import merging
+from pvfmeta.effects.alignment import aligned, by_labels
 from pvfmeta.effects.dataset import Dataset
 from pvfmeta.numerics import Array
 from pvfmeta.readers import cells
-from pvfmeta.readers.table import find_header, text_of
-
-_NO_GROUP = ("", "na", "n/a", "#n/a", "nan", "nr", "-", "?")
+from pvfmeta.readers.spellings import text_of, values_of
+from pvfmeta.readers.table import find_header
 
 
 def study_order(dataset: Dataset, order: Any) -> Array:
     """Return the studies' positions, from a header, labels or values to sort by. Ties stay."""
-    studies = dataset.studies
+    labels = dataset.studies.labels
     if order is None:
-        return np.arange(studies.k)
-    is_list = np.ndim(order) == 1 and not (
-        isinstance(order, pd.Series) and _are_labels(list(order.index), studies)
-    )
-    if is_list and _are_labels(list(order), studies):
-        position = {label: index for index, label in enumerate(studies.labels)}
-        return np.array([position[label] for label in order])
-    return np.argsort(_sortable(_values(dataset, order, "order"), studies.labels), kind="stable")
+        return np.arange(len(labels))
+    if np.ndim(order) == 1 and by_labels(order, labels) is None:
+        listed = list(order)
+        if len(listed) == len(set(listed)) == len(labels) and set(listed) == set(labels):
+            position = {label: index for index, label in enumerate(labels)}
+            return np.array([position[label] for label in listed])
+    return np.argsort(_sortable(_values(dataset, order, "order"), labels), kind="stable")
 
 
-def study_groups(dataset: Dataset, by: Any) -> tuple[Dataset, list[str | None], str]:
-    """The studies that count in subgroups, the group of each, and what the groups are of."""
+def study_groups(
+    dataset: Dataset, by: Any
+) -> tuple[Dataset, tuple[list[str | None], str, list[str]]]:
+    """The studies that count in subgroups; the group of each, what the groups are of, and notes."""
     if by is None and (by := dataset.subgroup_column) is None:
         raise InputError(
             "The studies have no subgroup column. Name a column, or give one value per study."
         )
-    title = getattr(by, "name", None) or "Subgroup"
+    title = _title(dataset, by) or "Subgroup"
+    if isinstance(by, str) and title == dataset.subgroup_column:
+        dataset = dataset.subgroup_rows or dataset
+    is_typed = isinstance(by, str) and dataset.is_typed
+    values = _values(dataset, by, "by")
+    if isinstance(by, str):
+        values += [dataset.columns[title][row.position] for row in dataset.omitted]
+    names, notes = values_of(values, title, is_typed=is_typed)
+    return dataset, (names, title, notes)
+
+
+def aggregated(dataset: Dataset, by: Any, rho: Any) -> Dataset:
+    """One row for each value of ``by``, or for each label."""
+    rho, title = merging.check_rho(rho), _title(dataset, by) or "by"
+    if by is not None and not isinstance(by, str):
+        # Values are given for the rows of the total, which those of the subgroups need not be.
+        own = dataset.subgroup_rows is None
+        dataset = dataset if own else replace(dataset, subgroup_rows=None, subgroup_column=None)
+
+    def merge(rows: Dataset, apart: str | None) -> Dataset:
+        labels = rows.studies.labels
+        is_typed = isinstance(by, str) and rows.is_typed
+        given = labels if by is None else _values(rows, by, "by")
+        names, notes = values_of(given, title, is_typed=is_typed)
+        if lacking := [label for label, name in zip(labels, names, strict=True) if name is None]:
+            raise InputError(
+                f"'{title}' has no value for {some_of(lacking)}, so their study is not known. Fill "
+                "it in, or leave those rows out with --where."
+            )
+        if isinstance(by, str) and title == rows.label_column:
+            # The labels may have been joined with their years, to tell studies apart.
+            names, notes = values_of(labels, title, is_typed=is_typed)
+        found = merging.aggregate(rows, [str(name) for name in names], rho, apart)
+        return found.with_notes(after=notes)
+
+    return merging.with_subgroups(dataset, merge)
+
+
+def _title(dataset: Dataset, by: Any) -> str:
     if isinstance(by, str) and dataset.columns:
-        title = list(dataset.columns)[find_header(list(dataset.columns), by)]
-        if title == dataset.subgroup_column:
-            dataset = dataset.subgroup_rows or dataset
-    spellings: dict[str, str] = {}
-    texts = ["" if pd.isna(value) else text_of(value) for value in _values(dataset, by, "by")]
-    names = [
-        None if t.casefold() in _NO_GROUP else spellings.setdefault(t.casefold(), t) for t in texts
-    ]
-    return dataset, names, str(title)
+        return list(dataset.columns)[find_header(list(dataset.columns), by)]
+    return str(getattr(by, "name", None) or "")
 
 
 def _values(dataset: Dataset, given: Any, argument: str) -> list[Any]:
     studies = dataset.studies
     if isinstance(given, str):
-        headers = list(dataset.columns)
-        if not headers:
+        if not dataset.columns:
             raise InputError(
                 f"{argument}={given!r} names a column, but the studies came from no table. Pass "
                 "one value per study."
             )
-        given = dataset.columns[headers[find_header(headers, given)]]
-    elif isinstance(given, pd.Series) and _are_labels(list(given.index), studies):
-        return list(given[list(studies.labels)])
+        given = dataset.columns[_title(dataset, given)]
+    elif (labelled := by_labels(given, studies.labels)) is not None:
+        return labelled
+    elif isinstance(given, pd.Series):
+        given = _in_order(dataset, given, argument)
     values = list(given) if np.ndim(given) == 1 else [given]
     if len(values) == dataset.input_size:
         return [values[position] for position in dataset.kept]
@@ -70,8 +105,19 @@ def _values(dataset: Dataset, given: Any, argument: str) -> list[Any]:
     return values
 
 
-def _are_labels(values: list[Any], studies: Studies) -> bool:
-    return len(values) == len(set(values)) == studies.k and set(values) == set(studies.labels)
+def _in_order(dataset: Dataset, given: pd.Series, argument: str) -> pd.Series:
+    if dataset.index is not None:
+        whole = given.index.equals(dataset.index) or len(given) == dataset.input_size
+        return aligned(argument, given, dataset.index if whole else dataset.index[dataset.kept])
+    # Arrays have no order but that of their user. The rows of a file, or merged ones, do.
+    has_order = dataset.is_typed or dataset.is_merged
+    shuffled = not (given.index.is_monotonic_increasing and given.index.dtype.kind in "iu")
+    if (has_order and shuffled) or given.index.isin(dataset.studies.labels).any():
+        raise InputError(
+            f"{argument} has an index that does not match the studies', so its values cannot be "
+            "paired with them. Name the column instead, or index it by the studies' labels."
+        )
+    return given
 
 
 def _sortable(keys: list[Any], labels: tuple[str, ...]) -> Array:

@@ -1,7 +1,7 @@
 """The user's choices for reading a table."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from pvfmeta.effects.measures import measure_code
@@ -16,6 +16,7 @@ class Request:
     where: Mapping[str, Any] = field(default_factory=dict)
     exclude: Mapping[str, Any] = field(default_factory=dict)
     reverse: Mapping[str, Any] = field(default_factory=dict)
+    control: Any = None
     analysis: str | None = None
     labels: Any = None
     missing: str = "drop"
@@ -24,7 +25,12 @@ class Request:
     header: bool = True
 
     @classmethod
-    def of(cls, **options: Any) -> "Request":
-        """Take None as not given."""
-        options["measure"] = measure_code(options.get("measure"))
-        return cls(**{name: value for name, value in options.items() if value is not None})
+    def of(cls, arguments: Mapping[str, Any]) -> "Request":
+        """Pick the choices from a constructor's arguments. None stands for one not given."""
+        given = {**arguments, "measure": measure_code(arguments.get("measure"))}
+        return cls(**{f.name: given[f.name] for f in fields(cls) if given.get(f.name) is not None})
+
+    def as_code(self) -> list[str]:
+        """The keywords that ask for this again."""
+        usual = vars(Request())
+        return [f"{name}={value!r}" for name, value in vars(self).items() if value != usual[name]]

@@ -13,17 +13,12 @@ from typing import Any
 import pandas as pd
 
 from pvfmeta._errors import InputError, unknown_name
+from pvfmeta._notes import Note
 from pvfmeta.readers.files.grid import HeaderScore, Row, Sheet
+from pvfmeta.readers.spellings import text_of, values_of
 
 _HEADER_SEARCH_ROWS = 200
 _NUMERIC = re.compile(r"[-−+(\[]?[.,]?\d([-−–+\d.,;/±()\[\] ]|to|e-|%\))*")
-
-
-def text_of(cell: Any) -> str:
-    """A cell as its user sees it. Workbooks store the year 2019 as 2019.0."""
-    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
-        return str(int(cell))
-    return str(cell).strip().replace("\xa0", " ")
 
 
 def normalise(header: Any) -> str:
@@ -47,6 +42,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     hidden_rows: frozenset[int] = frozenset()
     seems_headless: bool = False  # the row taken as the header holds numbers
+    index: Any = None  # what a DataFrame calls the rows; None for a file
 
     def column(self, index: int) -> list[Any]:
         return [row[index] for row in self.rows]
@@ -55,12 +51,12 @@ class Table:
         return [text_of(row[index]) for row in self.rows]
 
     def select(self, keep: Sequence[bool], *notes: str) -> "Table":
-        rows, numbers = (list(itertools.compress(v, keep)) for v in (self.rows, self.numbers))
-        return replace(self, rows=rows, numbers=numbers, notes=[*self.notes, *notes])
+        return self.take(list(itertools.compress(range(len(keep)), keep)), *notes)
 
     def take(self, positions: Sequence[int], *notes: str) -> "Table":
         rows, numbers = ([values[i] for i in positions] for values in (self.rows, self.numbers))
-        return replace(self, rows=rows, numbers=numbers, notes=[*self.notes, *notes])
+        index = None if self.index is None else self.index[list(positions)]
+        return replace(self, rows=rows, numbers=numbers, notes=[*self.notes, *notes], index=index)
 
     def by_header(self) -> dict[str, list[Any]]:
         """The columns that have a header. One whose header is taken is called by its position."""
@@ -115,7 +111,7 @@ def find_table(sheet: Sheet, score: HeaderScore, *, header: bool = True) -> Tabl
         notes += _check_widths(numbers, rows, width, sheet.delimiter)
     unread = [n for n, row in zip(above, top, strict=False) if sum(map(looks_numeric, row)) > 1]
     if unread:
-        notes.append(f"Not read, being above the header: row {ranges(unread)}.")
+        notes.append(Note(f"Not read, being above the header: row {ranges(unread)}.", "rows"))
     rows = [row if len(row) == width else [*row, *[""] * width][:width] for row in rows]
     return Table(headers, rows, numbers, sheet.delimiter, notes, sheet.hidden_rows, headless)
 
@@ -134,20 +130,27 @@ def table_of_frame(frame: pd.DataFrame) -> Table:
     if index.name not in headers and (index.name is not None or not numeric):
         headers = ["" if index.name is None else str(index.name), *headers]
         rows = [[label, *row] for label, row in zip(index, rows, strict=True)]
-    return Table(headers, rows, list(index if numeric else range(len(rows))))
+    return Table(headers, rows, list(index if numeric else range(len(rows))), index=index)
 
 
 def matching_rows(table: Table, flag: str, header: str, values: Any) -> tuple[list[bool], str]:
-    """Mark the rows that have one of these values in a column, and list the values for a note."""
+    """Mark the rows that have one of these values in a column, and list the values for a note.
+
+    Other spellings match where `values_of` takes them as one, or where none is exact.
+    """
     wanted = [text_of(v) for v in (values if isinstance(values, list | tuple | set) else [values])]
     texts = table.texts(find_header(table.headers, header))
-    present = {text.casefold() for text in texts}
+    present = list(dict.fromkeys(texts))
+    tidy = dict(
+        zip(present, values_of(present, header, is_typed=table.index is None).names, strict=True)
+    )
+    matched: dict[str, None] = {}
     for value in wanted:
-        if value.casefold() not in present:
-            known = list(dict.fromkeys(texts))[:50]
-            raise unknown_name(f"value for {flag} {header}:", value, known)
-    keys = {value.casefold() for value in wanted}
-    return [text.casefold() in keys for text in texts], " or ".join(wanted)
+        alike = [text for text in present if text.casefold() == value.casefold()]
+        if not alike:
+            raise unknown_name(f"value for {flag} {header}:", value, present[:50])
+        matched |= dict.fromkeys(t for t in alike if value not in tidy or tidy[t] == tidy[value])
+    return [text in matched for text in texts], " or ".join(matched)
 
 
 def choose_rows(table: Table, where: Mapping[str, Any], exclude: Mapping[str, Any]) -> Table:
@@ -159,7 +162,8 @@ def choose_rows(table: Table, where: Mapping[str, Any], exclude: Mapping[str, An
             lost = [kept and match != wanted for kept, match in zip(keep, matches, strict=True)]
             if any(lost):
                 rows = ranges(list(itertools.compress(table.numbers, lost)))
-                notes.append(f"Left out because {header} is {'not ' * wanted}{listed}: row {rows}.")
+                why = f"{header} is {'not ' * wanted}{listed}"
+                notes.append(Note(f"Left out because {why}: row {rows}.", "rows"))
                 keep = [kept and not gone for kept, gone in zip(keep, lost, strict=True)]
     if notes and not any(keep):
         raise InputError("No row meets all the conditions of --where. Drop one of them.")

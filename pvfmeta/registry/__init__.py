@@ -1,19 +1,22 @@
-"""Private, except for what ``pvfmeta`` exports. Loads plugins, and finds their parts by name."""
+"""Loads plugins, and finds their parts by name. Private, except for what ``pvfmeta`` exports."""
 
 import inspect
 import os
 import threading
 import warnings
+from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 from pvfmeta import builtin
-from pvfmeta._errors import InputError, PluginError, PvfmetaWarning, unknown_name
+from pvfmeta._errors import InputError, PluginError, PvfmetaWarning
 from pvfmeta._version import __version__
 from pvfmeta.contracts.parts import Part
+from pvfmeta.registry.guesses import wrong_name
 from pvfmeta.registry.parts import ARGUMENTS, KINDS, Entry, collect, qualified_name
+from pvfmeta.registry.settings import configured, settings_of, written
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,15 +56,32 @@ def entries() -> list[Entry]:
     return [entry for plugin in plugins() for entry in plugin.entries]
 
 
+def _known(argument: str) -> dict[str, Entry]:
+    return {entry.name: entry for entry in entries() if entry.address[0] == argument}
+
+
+def has(argument: str, name: str) -> bool:
+    """Whether a part of this name is registered."""
+    return name in _known(argument)
+
+
+def is_installed(entry: Entry) -> bool:
+    """Whether a new process would know a part of this name."""
+    return any(e.address == entry.address for p in plugins() if not p.by_hand for e in p.entries)
+
+
 def resolve(argument: str, choice: Any) -> Entry:
     """Return the part that a name or an instance stands for, as the value of ``argument``."""
     if isinstance(choice, Entry):
         return choice
-    known = {entry.key[1]: entry for entry in entries() if entry.key[0] == argument}
+    known = _known(argument)
     if isinstance(choice, str):
-        if choice not in known:
-            raise unknown_name(argument, choice, known)
-        return known[choice]
+        name, has_settings, _ = choice.partition("(")
+        if (name := name.strip()) not in known:
+            others = {other: list(_known(other)) for other in dict.fromkeys(ARGUMENTS.values())}
+            raise wrong_name(argument, name, others)
+        entry = known[name]
+        return replace(entry, part=configured(entry.part, choice)) if has_settings else entry
     bases = tuple(KINDS[kind] for kind in KINDS if ARGUMENTS[kind] == argument)
     if not isinstance(choice, bases):
         hint = f" Write {choice.__name__}(), with brackets." if inspect.isclass(choice) else ""
@@ -76,16 +96,31 @@ def resolve(argument: str, choice: Any) -> Entry:
 
 
 def resolve_all(argument: str, choices: Any) -> list[Entry]:
-    """Resolve one choice or several, whose names must differ."""
+    """Resolve one choice or several. Those of one name must differ in their settings."""
     single = isinstance(choices, str | Part) or not isinstance(choices, Iterable)
-    found: dict[str, Entry] = {}
+    found: list[Entry] = []
     for choice in [choices] if single else choices:
         entry = resolve(argument, choice)
-        if found.setdefault(entry.name, entry).part is not entry.part:
-            raise InputError(f"Two different parts are named {entry.name!r}. Rename one.")
+        if not any(other.is_same(entry) for other in found):
+            found.append(entry)
     if not found:
         raise InputError(f"No {argument} was given. Name at least one.")
-    return list(found.values())
+    found = told_apart(found)
+    for key, count in Counter(entry.key for entry in found).items():
+        if count > 1:
+            raise InputError(f"Two different parts are named {key!r}. Rename one.")
+    return found
+
+
+def told_apart(found: list[Entry]) -> list[Entry]:
+    """Give the entries that share a name their full forms as keys."""
+    names = Counter(entry.name for entry in found)
+
+    def full(entry: Entry) -> str:
+        defaults = {name: v for name, v in settings_of(entry.part).items() if v is not None}
+        return entry.form if entry.form != entry.name else written(entry.name, defaults)
+
+    return [replace(e, alias=full(e)) if names[e.name] > 1 else e for e in found]
 
 
 def register(plugin: Any) -> None:
@@ -108,13 +143,14 @@ def register(plugin: Any) -> None:
         parts = collect(plugin, origin, version and str(version))
     except Exception as error:
         raise PluginError(f"Cannot register {origin}: {_describe(error)}") from error
-    keys = {entry.key for entry in parts}
+    parts = [entry for entry in parts if (origin, entry.name) not in builtin.ADOPTED]
+    keys = {entry.address for entry in parts}
     with _lock:
         if any(other.source is plugin and not other.by_hand for other in plugins()):
             return
 
         def is_earlier_self(other: Plugin) -> bool:
-            overlaps = any(entry.key in keys for entry in other.entries)
+            overlaps = any(entry.address in keys for entry in other.entries)
             return other.source is plugin or (other.by_hand and other.origin == origin and overlaps)
 
         others = [other for other in plugins() if not is_earlier_self(other)]
@@ -153,7 +189,10 @@ def available() -> "pd.DataFrame":
     import pandas as pd
 
     ordered = sorted(entries(), key=lambda entry: list(KINDS).index(entry.kind))
-    return pd.DataFrame([{**e.record(), "description": e.description} for e in ordered])
+    columns = ["kind", "name", "origin", "version", "description"]
+    return pd.DataFrame(
+        [[getattr(e, column) for column in columns] for e in ordered], None, columns
+    )
 
 
 def _load_entry_points() -> None:
@@ -171,8 +210,10 @@ def _load_entry_points() -> None:
         else:
             # A module may have registered itself while it was being imported.
             _plugins[:] = [other for other in _plugins if other.source is not plugin.source]
+            # A part that has moved into pvfmeta is still offered by earlier releases of its plugin.
+            parts = [entry for entry in parts if (origin, entry.name) not in builtin.ADOPTED]
             clashes = _clashes(parts, _plugins)
-            plugin.entries = [entry for entry in parts if entry.key not in clashes]
+            plugin.entries = [entry for entry in parts if entry.address not in clashes]
             plugin.error = " ".join(clashes.values()) or None
         _plugins.append(plugin)
     # Warnings can be errors, so they wait until every plugin has had its turn.
@@ -184,12 +225,12 @@ def _load_entry_points() -> None:
 
 
 def _clashes(parts: list[Entry], others: list[Plugin]) -> dict[tuple[str, str], str]:
-    taken = {entry.key: entry for plugin in others for entry in plugin.entries}
+    taken = {entry.address: entry for plugin in others for entry in plugin.entries}
     return {
-        entry.key: f"the {entry} from {entry.origin} has the name of the {taken[entry.key].kind} "
-        f"from {taken[entry.key].origin}, which keeps it. Choose another name."
+        entry.address: f"the {entry} from {entry.origin} has the name of the {other.kind} from "
+        f"{other.origin}, which keeps it. Choose another name."
         for entry in parts
-        if entry.key in taken
+        if (other := taken.get(entry.address))
     }
 
 

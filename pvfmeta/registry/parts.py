@@ -13,7 +13,8 @@ import pluggy
 from pvfmeta import hookspecs
 from pvfmeta._errors import PluginError, unknown_name
 from pvfmeta.contracts.generators import Generator
-from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator, Part, Provider
+from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator, Part, Provider, arguments_of
+from pvfmeta.registry.settings import plain, settings_of, written
 
 KINDS: dict[str, type[Part]] = {
     "combiner": Combiner,
@@ -40,6 +41,7 @@ class Entry:
     part: Any
     origin: str
     version: str | None = None
+    alias: str = ""  # what tells it from another part of the same name in one run
 
     @cached_property
     def kind(self) -> str:
@@ -50,26 +52,57 @@ class Entry:
         return self.part.name or type(self.part).__name__
 
     @cached_property
-    def key(self) -> tuple[str, str]:
+    def address(self) -> tuple[str, str]:
         return ARGUMENTS[self.kind], self.name
 
     @property
+    def key(self) -> str:
+        """What its results are listed under."""
+        return self.alias or self.name
+
+    @cached_property
+    def params(self) -> dict[str, Any]:
+        """Its settings as plain data. What is no literal is described."""
+        return {str(name): plain(value) for name, value in settings_of(self.part).items()}
+
+    @cached_property
+    def form(self) -> str:
+        """Its name with the settings that it was given, which `resolve` turns back into it."""
+        return written(self.name, arguments_of(self.part))
+
+    @property
     def label(self) -> str:
-        return self.part.label or self.name
+        own = self.part.label or self.name
+        # A label that an instance has set for itself already shows its settings.
+        tells = "label" in vars(self.part) or not self.alias
+        return own if tells else own + self.alias.removeprefix(self.name)
 
     @property
     def description(self) -> str:
         return (type(self.part).__doc__ or "").strip().partition("\n")[0]
 
-    def __str__(self) -> str:
-        return f"{self.kind} {self.name!r}"
+    def is_same(self, other: "Entry") -> bool:
+        """Whether both are one part, or were made alike."""
+        if self.part is other.part:
+            return True
+        alike = type(self.part) is type(other.part) and self.name == other.name
+        # Without settings, two instances may still differ in what was set on them afterwards.
+        states = (
+            {k: plain(v) for k, v in vars(e.part).items() if k != "_constructed_with"}
+            for e in (self, other)
+        )
+        return alike and self.params == other.params and next(states) == next(states)
 
-    def record(self) -> dict[str, str | None]:
+    def __str__(self) -> str:
+        return f"{self.kind} {self.key!r}"
+
+    def record(self) -> dict[str, Any]:
         return {
             "kind": self.kind,
             "name": self.name,
             "origin": self.origin,
             "version": self.version,
+            "params": self.params,
         }
 
 
@@ -95,9 +128,9 @@ def collect(plugin: Any, origin: str, version: str | None) -> list[Entry]:
                 f"{type(entry.part).__name__} has the name {name!r}. Give it a `name` of letters, "
                 "digits and underscores."
             )
-        if entry.key in seen:
+        if entry.address in seen:
             raise PluginError(f"it offers two parts named {name!r}. Rename one.")
-        seen.add(entry.key)
+        seen.add(entry.address)
     return entries
 
 
@@ -123,7 +156,7 @@ def _call_hooks(plugin: Any) -> list[Part]:
     parts = []
     for hook in filter(HOOKS.__contains__, used):
         base = KINDS[HOOKS[hook]]
-        for answer in getattr(manager.hook, hook)() or [None]:
+        for answer in getattr(manager.hook, hook)():
             listed = isinstance(answer, Iterable) and not isinstance(answer, str)
             found = list(answer) if listed else []
             if not listed or not all(isinstance(part, base) for part in found):

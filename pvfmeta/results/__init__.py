@@ -1,1 +1,1 @@
-"""What a fit returns: the statsmodels-style face of the engine."""
+"""Offers what a fit found, in the manner of statsmodels. Private, but for the exported classes."""

@@ -4,15 +4,11 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from pvfmeta.effects.asymmetry import AsymmetryTest, egger_test
-from pvfmeta.effects.measures import MEASURES
-from pvfmeta.engine import sensitivity
-from pvfmeta.engine.settings import check_alpha
+from pvfmeta.engine.settings import USUAL
 from pvfmeta.engine.single import Analysis
-from pvfmeta.engine.subgroups import Subgroups
 from pvfmeta.present import records
 from pvfmeta.present.document import Document
-from pvfmeta.present.view import Look
-from pvfmeta.readers.per_study import study_groups, study_order
+from pvfmeta.results.composing import Options, compose, with_companions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,36 +23,6 @@ Names = tuple[str, str] | None
 Limits = tuple[float, float] | None
 
 
-def compose(
-    analysis: Analysis,
-    alpha: float,
-    *,
-    leave_one_out: bool = False,
-    cumulative: Any = False,
-    by: Any = False,
-    arms: Names = None,
-    favours: Names = None,
-    xlim: Limits = None,
-) -> Document:
-    """Run the further analyses of the first method. ``by=None`` takes any subgroup column."""
-    alpha, fit, dataset = check_alpha(alpha), analysis.fits[0], analysis.dataset
-    look = Look.of(MEASURES[fit.studies.measure], arms, favours, xlim)
-    steps = [sensitivity.leave_one_out(fit, alpha)] if leave_one_out else []
-    if cumulative is not False and cumulative is not None:
-        order = study_order(dataset, None if cumulative is True else cumulative)
-        steps.append(sensitivity.cumulative(fit, order, alpha))
-    subgroups = None
-    if by is not False and (by is not None or dataset.subgroup_column):
-        subgroups = Subgroups.run(fit, *study_groups(dataset, by))
-        subgroups = subgroups if subgroups.groups or by is not None else None
-    return Document(analysis, alpha, steps, subgroups, look=look)
-
-
-def analysis_of(results: "BaseResults") -> Analysis:
-    """For the package itself: what results hold."""
-    return results._analysis
-
-
 class BaseResults:
     """The tables and plots of one fit or of several."""
 
@@ -67,6 +33,12 @@ class BaseResults:
     def __init__(self, model: "MetaAnalysis", analysis: Analysis, model_of: "ModelOf") -> None:
         self.__dict__.update(model=model, _analysis=analysis, _model_of=model_of)
 
+    def _compose(self, alpha: float, **options: Any) -> Document:
+        return compose(self._analysis, Options(alpha, **options))
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()  # type: ignore[attr-defined]
+
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("Results are immutable. Fit the model again with other settings.")
 
@@ -76,9 +48,14 @@ class BaseResults:
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader should know about the data and the 95% results."""
-        return tuple(Document(self._analysis, 0.05).notes)
+        return tuple(self._compose(USUAL).notes)
 
-    def to_dict(self, alpha: float = 0.05) -> dict[str, Any]:
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """The notes that could change the conclusion."""
+        return tuple(map(str, self._compose(USUAL).cautions))
+
+    def to_dict(self, alpha: float = USUAL) -> dict[str, Any]:
         """Return the settings, studies and results in a form that is strict JSON.
 
         Parameters
@@ -91,9 +68,9 @@ class BaseResults:
         dict
             Numbers are on the analysis scale, and None where they are not finite.
         """
-        return records.analysis_record(compose(self._analysis, alpha))
+        return records.analysis_record(with_companions(self._compose(alpha), recommended=False))
 
-    def plot_drapery(self, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Figure":
+    def plot_drapery(self, ax: "Axes | None" = None, *, alpha: float = USUAL) -> "Figure":
         """Draw the confidence curves of the studies, in grey, and of each method.
 
         Parameters
@@ -109,13 +86,13 @@ class BaseResults:
         """
         from pvfmeta.present.plots.curves import drapery
 
-        return drapery(compose(self._analysis, alpha), ax)
+        return drapery(self._compose(alpha), ax)
 
     def plot_forest(
         self,
         ax: "Axes | None" = None,
         *,
-        alpha: float = 0.05,
+        alpha: float = USUAL,
         arms: Names = None,
         favours: Names = None,
         xlim: Limits = None,
@@ -139,9 +116,9 @@ class BaseResults:
         """
         from pvfmeta.present.plots.figures import forest
 
-        return forest(compose(self._analysis, alpha, arms=arms, favours=favours, xlim=xlim), ax)
+        return forest(self._compose(alpha, arms=arms, favours=favours, xlim=xlim), ax)
 
-    def plot_funnel(self, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Figure":
+    def plot_funnel(self, ax: "Axes | None" = None, *, alpha: float = USUAL) -> "Figure":
         """Draw the effects against their standard errors, with contours of significance.
 
         Parameters
@@ -155,7 +132,7 @@ class BaseResults:
         """
         from pvfmeta.present.plots.funnel import funnel
 
-        return funnel(compose(self._analysis, alpha), ax)
+        return funnel(self._compose(alpha), ax)
 
     def test_asymmetry(self) -> AsymmetryTest:
         """Test for an asymmetric funnel plot, by Egger's regression.
@@ -171,9 +148,9 @@ class BaseResults:
         FitError
             With fewer than three studies, or if all have the same standard error.
         """
-        return egger_test(self._analysis.studies)
+        return egger_test(self._analysis.fits[0].studies)
 
-    def plot_density(self, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Figure":
+    def plot_density(self, ax: "Axes | None" = None, *, alpha: float = USUAL) -> "Figure":
         """Draw the confidence density. Pass the same axes to several fits to overlay them.
 
         Parameters
@@ -187,4 +164,4 @@ class BaseResults:
         """
         from pvfmeta.present.plots.curves import density
 
-        return density(compose(self._analysis, alpha), ax)
+        return density(self._compose(alpha), ax)

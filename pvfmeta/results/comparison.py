@@ -7,11 +7,14 @@ import numpy as np
 import pandas as pd
 
 from pvfmeta._errors import unknown_name
-from pvfmeta._files import PathLike, check_writable, write_atomically
-from pvfmeta.engine.settings import check_alpha
+from pvfmeta._files import PathLike
+from pvfmeta.engine.settings import USUAL
 from pvfmeta.inference.distribution import RESULT_COLUMNS
+from pvfmeta.present import findings_table
 from pvfmeta.present.notes import on_left_out
-from pvfmeta.results.base import BaseResults, Limits, Names, compose
+from pvfmeta.results.base import BaseResults, Limits, Names
+from pvfmeta.results.composing import Options
+from pvfmeta.results.presentation import Presentation
 from pvfmeta.results.single import MetaResults
 
 if TYPE_CHECKING:
@@ -32,14 +35,14 @@ class Comparison(BaseResults, Mapping[str, MetaResults]):
 
     def __getitem__(self, name: str) -> MetaResults:
         for fit in self._analysis.fits:
-            if fit.method.name == name:
+            if name in (fit.method.key, fit.method.form):
                 return MetaResults(self.model, self._analysis.only(fit), self._model_of)
         raise KeyError(
             " ".join([str(unknown_name("method", name, self)), *on_left_out(self._analysis)])
         )
 
     def __iter__(self) -> Iterator[str]:
-        return (fit.method.name for fit in self._analysis.fits)
+        return (fit.method.key for fit in self._analysis.fits)
 
     def __len__(self) -> int:
         return len(self._analysis.fits)
@@ -47,7 +50,7 @@ class Comparison(BaseResults, Mapping[str, MetaResults]):
     def __repr__(self) -> str:
         return f"<Comparison of {', '.join(self)}>"
 
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+    def summary_frame(self, alpha: float = USUAL) -> pd.DataFrame:
         """Tabulate the methods.
 
         Parameters
@@ -61,18 +64,81 @@ class Comparison(BaseResults, Mapping[str, MetaResults]):
             Indexed by method, with the result columns ``estimate``, ``ci_low``, ``ci_upp``,
             ``pvalue``, ``ci_width``, ``aucc``, ``ci_skewness``, ``aucc_ratio`` and ``tau2``.
         """
-        rows = [fit.row(check_alpha(alpha)) for fit in self._analysis.fits]
+        rows = [fit.row(self._analysis.level(alpha)) for fit in self._analysis.fits]
         values = np.array([[row[column] for column in RESULT_COLUMNS] for row in rows])
         return pd.DataFrame(values, pd.Index(list(self), name="method"), list(RESULT_COLUMNS))
 
-    def summary(self, alpha: float = 0.05) -> "Summary":
-        """Summarise all the methods, as `MetaResults.summary` does for one."""
-        from pvfmeta.present.summary import summarise
+    def summary(self, alpha: float = USUAL) -> "Summary":
+        """Summarise all the methods. The summary of the recommended analysis is short.
 
-        return summarise(compose(self._analysis, alpha))
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The intervals have confidence level 1 - alpha.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        return self.present(alpha=alpha, by=False).summary()
+
+    def findings(self, baseline_risk: float | None = None) -> pd.DataFrame:
+        """Return the first method's row of a summary-of-findings table.
+
+        Parameters
+        ----------
+        baseline_risk : float, optional
+            The risk in arm 2, for counts. By default, that of all its participants together.
+
+        Returns
+        -------
+        DataFrame
+            The studies, participants and events; the effect on its natural scale; ``i2``; the
+            risks per 1,000 in both arms; and any cautions in brief.
+        """
+        return pd.DataFrame(
+            [findings_table.record(self._compose(USUAL, baseline_risk=baseline_risk))]
+        )
+
+    def coverage(self) -> pd.DataFrame:
+        """Simulate how often each method's interval holds the truth in studies like these.
+
+        Returns
+        -------
+        DataFrame
+            A row for each method and true ``tau2``. ``attrs["notes"]`` says what is assumed.
+        """
+        document = self._compose(USUAL, coverage=True)
+        assert document.coverage is not None
+        frame = pd.DataFrame([row.record() for row in document.coverage.rows])
+        frame.attrs["notes"] = document.coverage.notes(document.measure)
+        return frame
+
+    def present(self, **options: Any) -> Presentation:
+        """Choose once what every output shows, as the flags of the command line do.
+
+        Parameters
+        ----------
+        **options
+            ``alpha``, ``by``, ``leave_one_out``, ``cumulative``, ``arms``, ``favours`` and
+            ``xlim`` as in `save_report`; ``baseline_risk`` as in `findings`; ``coverage=True``;
+            and ``digits``, the decimals of every effect.
+
+        Returns
+        -------
+        object
+            With ``summary()``, ``to_dict()``, ``to_csv()``, ``plot(figure)``, ``notes``,
+            ``cautions`` and ``save(report=, table=, plot=)``.
+        """
+        return Presentation(self._analysis, Options.of({"by": None} | options))
 
     def plot(
-        self, *, alpha: float = 0.05, arms: Names = None, favours: Names = None, xlim: Limits = None
+        self,
+        *,
+        alpha: float = USUAL,
+        arms: Names = None,
+        favours: Names = None,
+        xlim: Limits = None,
     ) -> "Figure":
         """Draw the drapery plot above the forest plot, on a shared axis.
 
@@ -87,17 +153,13 @@ class Comparison(BaseResults, Mapping[str, MetaResults]):
         -------
         Figure
         """
-        from pvfmeta.present.plots.figures import drapery_above_forest
-
-        return drapery_above_forest(
-            compose(self._analysis, alpha, arms=arms, favours=favours, xlim=xlim)
-        )
+        return self.present(alpha=alpha, by=False, arms=arms, favours=favours, xlim=xlim).plot()
 
     def save_report(
         self,
         path: PathLike,
         *,
-        alpha: float = 0.05,
+        alpha: float = USUAL,
         leave_one_out: bool = False,
         cumulative: Any = False,
         by: Any = None,
@@ -123,18 +185,5 @@ class Comparison(BaseResults, Mapping[str, MetaResults]):
         arms, favours, xlim
             As in `plot_forest`.
         """
-        from pvfmeta.present.report import render_report
-
-        source = self._analysis.dataset.source
-        check_writable(path, inputs=[source] if source else [])
-        document = compose(
-            self._analysis,
-            alpha,
-            leave_one_out=leave_one_out,
-            cumulative=cumulative,
-            by=by,
-            arms=arms,
-            favours=favours,
-            xlim=xlim,
-        )
-        write_atomically(path, render_report(document))
+        options = {name: value for name, value in locals().items() if name not in ("self", "path")}
+        self.present(**options).save(report=path)

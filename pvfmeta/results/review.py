@@ -1,29 +1,56 @@
 """The results of every analysis of a review."""
 
 from collections.abc import Iterator, Mapping
-from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from pvfmeta._errors import unknown_name
-from pvfmeta._files import PathLike, check_writable, write_atomically
-from pvfmeta.engine.settings import check_alpha
+from pvfmeta._files import PathLike
+from pvfmeta.engine.settings import USUAL, check_alpha
 from pvfmeta.present.review import plain
 from pvfmeta.present.review.overview import Overview
-from pvfmeta.results.base import compose
 from pvfmeta.results.comparison import Comparison
-
-with_own_subgroups = partial(compose, by=None)
+from pvfmeta.results.composing import Options
+from pvfmeta.results.presentation import ReviewPresentation
 
 
 class ReviewResults(Mapping[str, Comparison]):
     """A mapping from each answered analysis to its `Comparison`. Made by `Review.compare`."""
 
     def __init__(
-        self, overview: Overview, comparisons: Mapping[str, Comparison], reading: str
+        self, overview: Overview, comparisons: Mapping[str, Comparison], code: str
     ) -> None:
-        self._overview, self._comparisons, self._reading = overview, comparisons, reading
+        self._overview, self._comparisons, self._code = overview, comparisons, code
+
+    def _repr_html_(self) -> str:
+        shown = ["analysis", "name", "measure", "studies", "estimate", "ci_low", "ci_upp"]
+        frame = self.findings()[[*shown, "cautions", "problem"]]
+        return frame.to_html(index=False, na_rep="", float_format="{:.3g}".format, max_rows=60)
+
+    def present(self, **options: Any) -> ReviewPresentation:
+        """Choose once what every output shows.
+
+        Parameters
+        ----------
+        **options
+            ``alpha``, ``digits`` and ``baseline_risk``, as in `Comparison.present`.
+
+        Returns
+        -------
+        object
+            With ``summary()``, ``to_dict()``, ``to_csv()``, ``notes`` and ``save(report=, table=)``.
+        """
+        alpha = options.get("alpha", USUAL)
+        options["alpha"] = self._overview.alpha if alpha is USUAL else check_alpha(alpha)
+        chosen = Options.of(options, ("alpha", "digits", "baseline_risk"))
+        return ReviewPresentation(self._overview, chosen, self._code)
+
+    def findings(self, baseline_risk: float | None = None) -> pd.DataFrame:
+        """Return a summary-of-findings table, with `Comparison.findings` for each analysis."""
+        rows = plain.findings_rows(self.present(baseline_risk=baseline_risk)._plain)
+        frame = pd.DataFrame(rows, columns=list(plain.FINDINGS_COLUMNS))
+        return frame.astype({"studies": "Int64", "rows": "Int64"})
 
     def __getitem__(self, key: str) -> Comparison:
         if key not in self._comparisons:
@@ -44,7 +71,7 @@ class ReviewResults(Mapping[str, Comparison]):
         """Why each of the other analyses has no answer."""
         return {item.key: item.problem for item in self._overview.items if item.problem}
 
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+    def summary_frame(self, alpha: float = USUAL) -> pd.DataFrame:
         """Tabulate every analysis and method.
 
         Parameters
@@ -55,17 +82,20 @@ class ReviewResults(Mapping[str, Comparison]):
         Returns
         -------
         DataFrame
-            Columns ``analysis``, ``name``, ``measure``, ``k``, ``method``, the result columns, and
-            ``problem``. That is empty unless it says why the row has no result.
+            Columns ``analysis``, ``name``, ``measure``, ``k``, ``method``, the result columns,
+            ``problem``, ``n_studies`` and ``cautions``. The problem is empty unless it says why the
+            row has no result.
         """
-        rows = plain.rows(self._overview, check_alpha(alpha))
-        return pd.DataFrame(rows, columns=list(plain.COLUMNS)).astype({"k": "Int64"})
+        frame = pd.DataFrame(
+            plain.rows(self.present(alpha=alpha)._plain), columns=list(plain.COLUMNS)
+        )
+        return frame.astype({"k": "Int64", "n_studies": "Int64"})
 
-    def to_dict(self, alpha: float = 0.05) -> dict[str, Any]:
+    def to_dict(self, alpha: float = USUAL) -> dict[str, Any]:
         """Return each analysis as `Comparison.to_dict` does, in a list under ``analyses``."""
-        return plain.record(self._overview, check_alpha(alpha), with_own_subgroups)
+        return self.present(alpha=alpha).to_dict()
 
-    def save_report(self, path: PathLike, *, alpha: float = 0.05) -> None:
+    def save_report(self, path: PathLike, *, alpha: float = USUAL) -> None:
         """Write one self-contained HTML file with an overview and each forest plot.
 
         Parameters
@@ -75,22 +105,4 @@ class ReviewResults(Mapping[str, Comparison]):
         alpha : float, default 0.05
             The intervals have confidence level 1 - alpha.
         """
-        from pvfmeta.present.review.page import render_review
-
-        overview, settings = self._overview, self._overview.settings
-        check_writable(path, inputs=[overview.source] if overview.source else [])
-        code = (
-            f"import pvfmeta as pm\n\nreview = pm.Review.from_file({self._reading})\n"
-            f"results = review.compare({[method.name for method in overview.methods]}, "
-            f"heterogeneity={settings.adjuster.name!r}, provider={settings.provider.name!r}, "
-            f"alternative={settings.alternative!r})\n"
-            f"results.save_report('report.html', alpha={alpha})"
-        )
-        write_atomically(
-            path, render_review(overview, check_alpha(alpha), with_own_subgroups, code)
-        )
-
-
-def overview_of(results: ReviewResults) -> Overview:
-    """For the package itself: what results hold."""
-    return results._overview
+        self.present(alpha=alpha).save(report=path)

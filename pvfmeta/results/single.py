@@ -1,23 +1,25 @@
 """The results of one method."""
 
+import numbers
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pvfmeta._errors import FitError, InputError
+from pvfmeta._errors import FitError, InputError, unknown_name
 from pvfmeta.effects.intake import as_floats
-from pvfmeta.effects.statistics import Homogeneity, tau2_interval
-from pvfmeta.engine.settings import check_alpha
+from pvfmeta.effects.statistics import Homogeneity, tau2_interval, typical_variance
+from pvfmeta.engine.settings import USUAL
 from pvfmeta.engine.single import Fit
 from pvfmeta.engine.subgroups import Subgroups
 from pvfmeta.numerics import Array
 from pvfmeta.present import records
 from pvfmeta.present.document import Document
 from pvfmeta.readers.per_study import study_groups
-from pvfmeta.results.base import BaseResults, compose
-from pvfmeta.results.homogeneity import HomogeneityTest
+from pvfmeta.results.base import BaseResults
+from pvfmeta.results.homogeneity import HomogeneityTest, MeanTest
 from pvfmeta.results.subgroups import SubgroupResults
 
 if TYPE_CHECKING:
@@ -44,11 +46,11 @@ class MetaResults(BaseResults):
     @property
     def method(self) -> str:
         """The name of the method."""
-        return self._fit.method.name
+        return self._fit.method.key
 
     @property
     def nobs(self) -> int:
-        """The number of studies."""
+        """The number of rows, of which one study may have several."""
         return self._fit.studies.k
 
     @property
@@ -65,6 +67,56 @@ class MetaResults(BaseResults):
     def pvalues(self) -> pd.Series:
         """The two-sided p-value for a mean effect of 0, as a Series; NaN for a proportion."""
         return pd.Series([self._fit.pvalue], index=[self.method])
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard error; for a method without one, half the central 68.27% interval."""
+        return pd.Series([self._fit.bse], index=[self.method])
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """The estimate over its standard error, or else the normal quantile of `pvalues`."""
+        has_null = not np.isnan(self._fit.pvalue)
+        return pd.Series([self._fit.statistic(0.0) if has_null else np.nan], index=[self.method])
+
+    @property
+    def use_t(self) -> bool:
+        """Whether `tvalues` have a t distribution, on `df_resid` degrees of freedom."""
+        return self._fit.df is not None
+
+    @property
+    def df_resid(self) -> float:
+        """The number of estimates less one, unless the method's t distribution has other ones."""
+        return self._fit.df or float(self.nobs - 1)
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the square of `bse`, as a DataFrame of one cell."""
+        return pd.DataFrame([[self._fit.bse**2]], [self.method], [self.method])
+
+    def test(self, value: float = 0.0, alternative: str = "two-sided") -> MeanTest:
+        """Test the mean effect against a value, such as a margin of non-inferiority.
+
+        Parameters
+        ----------
+        value : float, default 0
+            The mean effect under the null hypothesis, on the analysis scale.
+        alternative : {"two-sided", "larger", "smaller"}, default "two-sided"
+            Where the mean effect lies under the alternative.
+
+        Returns
+        -------
+        object
+            With ``statistic`` and ``pvalue``.
+        """
+        if not (isinstance(value, numbers.Real) and np.isfinite(value)):
+            raise InputError(
+                f"value must be one finite number, not {value!r}. For a ratio, give its log."
+            )
+        tails = {"two-sided": self.confidence_curve, "larger": self.cdf, "smaller": self.sf}
+        if alternative not in tails:
+            raise unknown_name("alternative", alternative, tails)
+        df, pvalue = self._fit.df, float(tails[alternative](value))
+        return MeanTest(self._fit.statistic(value), pvalue, df, "normal" if df is None else "t")
 
     @property
     def weights(self) -> pd.Series:
@@ -124,7 +176,7 @@ class MetaResults(BaseResults):
         test = Homogeneity.of(self._fit.studies)
         return HomogeneityTest(test.q, test.pvalue, test.df)
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+    def conf_int(self, alpha: float = USUAL) -> pd.DataFrame:
         """Return the confidence interval.
 
         Parameters
@@ -137,23 +189,53 @@ class MetaResults(BaseResults):
         DataFrame
             One row, with columns 0 and 1.
         """
-        limits = self._fit.distribution.limits(check_alpha(alpha))
+        limits = self._fit.distribution.limits(self._analysis.level(alpha))
         return pd.DataFrame(limits.T, index=[self.method], copy=True)
 
-    def ci_skewness(self, alpha: float = 0.05) -> float:
+    def ci_skewness(self, alpha: float = USUAL) -> float:
         """Return (upper + lower - 2 * estimate) / (upper - lower), at level 1 - ``alpha``."""
-        return float(self._fit.distribution.ci_skewness(check_alpha(alpha))[0])
+        return float(self._fit.distribution.ci_skewness(self._analysis.level(alpha))[0])
 
-    def tau2_conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
+    def tau2_conf_int(self, alpha: float = USUAL) -> tuple[float, float]:
         """Return the Q-profile interval for tau2, at level 1 - ``alpha``, as a pair."""
         if self.nobs < 2:
             raise FitError("An interval for tau2 needs two studies or more, and there is one.")
-        return tau2_interval(self._fit.studies, check_alpha(alpha))
+        return tau2_interval(self._fit.studies, self._analysis.level(alpha))
 
-    def prediction_interval(self, alpha: float = 0.05) -> tuple[float, float]:
+    def i2_conf_int(self, alpha: float = USUAL) -> tuple[float, float]:
+        """Return the interval for I2 that `tau2_conf_int` gives, at level 1 - ``alpha``."""
+        (low, high), typical = (
+            self.tau2_conf_int(alpha),
+            typical_variance(self._fit.studies.variance),
+        )
+        return low / (low + typical), high / (high + typical)
+
+    def prediction_cdf(self, x: ArrayLike) -> Any:
+        """Return the chance that a new study's true effect is at most ``x``, in its shape.
+
+        It exists where `prediction_interval` does.
+        """
+
+        def cdf(points: Array) -> Array:
+            points = points[:, 0]
+            finite = np.isfinite(points)
+            found = self._fit.outcome.predictive_cdf(
+                np.where(finite, points, self._fit.studies.effect[0])
+            )
+            if found is None:
+                raise self._no_prediction()
+            return np.where(finite, found, np.heaviside(points, 0))
+
+        return _elementwise(cdf, x)
+
+    def _no_prediction(self) -> FitError:
+        why = self._fit.why_no_prediction
+        return FitError(f"There is no prediction interval for {self.method}: {why}.")
+
+    def prediction_interval(self, alpha: float = USUAL) -> tuple[float, float]:
         """Return the interval for the true effect of a new study.
 
-        Under a plug-in tau2, such as the default, it is too narrow: prefer ``profile``.
+        Under a plug-in tau2, such as the default, it is too narrow: prefer ``marginal``.
 
         Parameters
         ----------
@@ -169,10 +251,9 @@ class MetaResults(BaseResults):
         FitError
             With fewer than three studies, or unless the heterogeneity is additive.
         """
-        limits = self._fit.prediction(check_alpha(alpha))
+        limits = self._fit.prediction(self._analysis.level(alpha))
         if limits is None:
-            reason = self._fit.why_no_prediction or "the method does not define one"
-            raise FitError(f"There is no prediction interval for {self.method}: {reason}.")
+            raise self._no_prediction()
         return float(limits[0]), float(limits[1])
 
     def cdf(self, mu: ArrayLike) -> Any:
@@ -198,24 +279,34 @@ class MetaResults(BaseResults):
             raise InputError(f"q must lie between 0 and 1, not {q!r}. For 97.5% use 0.975.")
         return _elementwise(lambda x: self._fit.distribution.ppf(x[:, 0]), levels)
 
-    def summary(self, alpha: float = 0.05) -> "Summary":
-        """Summarise the settings, the heterogeneity, the studies and the result.
+    def summary(self, alpha: Any = USUAL, title: Any = None) -> "Summary":
+        """Summarise the fit as statsmodels does, and then the natural scale and the studies.
 
         Parameters
         ----------
         alpha : float, default 0.05
             The intervals have confidence level 1 - alpha.
+        title : str, optional
+            The title. It may also be given first.
 
         Returns
         -------
         statsmodels.iolib.summary.Summary
             Print it, or use ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        from pvfmeta.present.summary import summarise
+        from pvfmeta.present.summary import summarise_fit
 
-        return summarise(compose(self._analysis, alpha))
+        if not isinstance(alpha, numbers.Real) and not isinstance(title, str):
+            alpha, title = USUAL if title is None else title, alpha
+        return summarise_fit(self._compose(alpha), title)
 
-    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+    def summary2(self, title: str | None = None, alpha: float = USUAL) -> Any:
+        """Return `summary` as a ``statsmodels.iolib.summary2.Summary``, with DataFrames as tables."""
+        from pvfmeta.present.summary import as_summary2, summarise_fit
+
+        return as_summary2(summarise_fit(self._compose(alpha), title))
+
+    def summary_frame(self, alpha: float = USUAL) -> pd.DataFrame:
         """Tabulate the studies, and then the pooled result.
 
         Parameters
@@ -226,10 +317,11 @@ class MetaResults(BaseResults):
         Returns
         -------
         DataFrame
-            Columns ``eff``, ``sd_eff``, ``ci_low`` and ``ci_upp``. A combiner has no standard
-            error, so its ``sd_eff`` is NaN.
+            Columns ``eff``, ``sd_eff``, ``ci_low``, ``ci_upp``, and the inverse-variance weights
+            ``w_fe`` and ``w_re``, without and with this fit's heterogeneity. A combiner has no
+            standard error, so its ``sd_eff`` is NaN, and its own are `weights`.
         """
-        return records.studies_and_pooled(self._fit, check_alpha(alpha))
+        return records.studies_and_pooled(self._fit, self._analysis.level(alpha))
 
     def subgroups(self, by: Any = None) -> SubgroupResults:
         """Fit each subgroup alone, with its own heterogeneity.
@@ -246,7 +338,7 @@ class MetaResults(BaseResults):
             From each group's name to its `MetaResults`. It has ``summary_frame()``, ``test()``,
             ``summary()``, ``to_dict()``, ``plot_forest()`` and ``notes``.
         """
-        found = Subgroups.run(self._fit, *study_groups(self._analysis.dataset, by))
+        found = Subgroups.run(self._analysis, *study_groups(self._analysis.dataset, by))
         results = {
             group.name: MetaResults(self._model_of(group.dataset), group.analysis, self._model_of)
             for group in found.groups
@@ -254,7 +346,7 @@ class MetaResults(BaseResults):
         }
         return SubgroupResults(self._analysis, found, results)
 
-    def leave_one_out(self, *, alpha: float = 0.05) -> pd.DataFrame:
+    def leave_one_out(self, *, alpha: float = USUAL) -> pd.DataFrame:
         """Refit without each study in turn, estimating the heterogeneity again.
 
         Parameters
@@ -268,9 +360,9 @@ class MetaResults(BaseResults):
             The result columns, indexed by the omitted study. A row is NaN where the method is
             undefined, and ``attrs["notes"]`` says why.
         """
-        return records.steps_frame(compose(self._analysis, alpha, leave_one_out=True).steps[0])
+        return records.steps_frame(self._compose(alpha, leave_one_out=True).steps[0])
 
-    def cumulative(self, order: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
+    def cumulative(self, order: Any = None, *, alpha: float = USUAL) -> pd.DataFrame:
         """Refit as each study is added, estimating the heterogeneity again.
 
         Parameters
@@ -288,15 +380,15 @@ class MetaResults(BaseResults):
         """
         return records.steps_frame(self._cumulative(order, alpha).steps[0])
 
-    def plot_leave_one_out(self, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Figure":
+    def plot_leave_one_out(self, ax: "Axes | None" = None, *, alpha: float = USUAL) -> "Figure":
         """Draw `leave_one_out` as a forest plot. The arguments are those of `plot_forest`."""
         from pvfmeta.present.plots.figures import steps_forest
 
-        document = compose(self._analysis, alpha, leave_one_out=True)
+        document = self._compose(alpha, leave_one_out=True)
         return steps_forest(document, document.steps[0], ax)
 
     def plot_cumulative(
-        self, order: Any = None, ax: "Axes | None" = None, *, alpha: float = 0.05
+        self, order: Any = None, ax: "Axes | None" = None, *, alpha: float = USUAL
     ) -> "Figure":
         """Draw `cumulative` as a forest plot. See there and `plot_forest` for the arguments."""
         from pvfmeta.present.plots.figures import steps_forest
@@ -309,7 +401,7 @@ class MetaResults(BaseResults):
         return f"<MetaResults {self.method}: {self.estimate:.4g} [{low:.4g}, {high:.4g}]>"
 
     def _cumulative(self, order: Any, alpha: float) -> Document:
-        return compose(self._analysis, alpha, cumulative=True if order is None else order)
+        return self._compose(alpha, cumulative=True if order is None else order)
 
 
 def _elementwise(function: Callable[[Array], Array], values: ArrayLike) -> Any:

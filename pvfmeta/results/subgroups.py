@@ -12,8 +12,9 @@ from pvfmeta.engine.single import Analysis
 from pvfmeta.engine.subgroups import Subgroups
 from pvfmeta.inference.distribution import RESULT_COLUMNS
 from pvfmeta.present import notes, records
-from pvfmeta.readers.table import text_of
-from pvfmeta.results.base import Limits, Names, compose
+from pvfmeta.readers.spellings import text_of
+from pvfmeta.results.base import Limits, Names
+from pvfmeta.results.composing import Options, compose
 from pvfmeta.results.homogeneity import HomogeneityTest
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ class SubgroupResults(Mapping[str, "MetaResults"]):
 
     def __getitem__(self, name: Any) -> "MetaResults":
         # Names are text, but the user may have grouped by numbers or truth values.
-        if (key := text_of(name)) in self._results:
+        if (key := name if name in list(self._results) else text_of(name)) in self._results:
             return self._results[key]
         problems = [group.problem for group in self._found.groups if group.name == key]
         raise KeyError(problems[0] if problems else str(unknown_name("subgroup", key, self)))
@@ -51,7 +52,10 @@ class SubgroupResults(Mapping[str, "MetaResults"]):
     @property
     def notes(self) -> tuple[str, ...]:
         """Which studies and groups take no part, and how far the test can be trusted."""
-        return tuple(notes.on_subgroups(self._found, 0.05))
+        return tuple(map(str, notes.on_subgroups(self._found, 0.05)))
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
 
     def test(self) -> HomogeneityTest:
         """Test whether the groups have a common mean.
@@ -86,7 +90,9 @@ class SubgroupResults(Mapping[str, "MetaResults"]):
         """Summarise the groups and the test, as `MetaResults.summary` does for one fit."""
         from pvfmeta.present.summary import summarise_subgroups
 
-        return summarise_subgroups(replace(compose(self._whole, alpha), subgroups=self._found))
+        return summarise_subgroups(
+            replace(compose(self._whole, Options(alpha)), subgroups=self._found)
+        )
 
     def to_dict(self, alpha: float = 0.05) -> dict[str, Any]:
         """Return `summary_frame` and `test` in a form that is strict JSON."""
@@ -104,5 +110,5 @@ class SubgroupResults(Mapping[str, "MetaResults"]):
         """Draw the studies in their groups. For the arguments see `MetaResults.plot_forest`."""
         from pvfmeta.present.plots.figures import forest
 
-        document = compose(self._whole, alpha, arms=arms, favours=favours, xlim=xlim)
+        document = compose(self._whole, Options(alpha, arms=arms, favours=favours, xlim=xlim))
         return forest(replace(document, subgroups=self._found), ax)

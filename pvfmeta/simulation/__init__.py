@@ -1,4 +1,4 @@
-"""Comparing methods on simulated data sets, as in Held, Hofmann and Pawel (2025)."""
+"""Compares methods on simulated data sets, as in Held, Hofmann and Pawel (2025)."""
 
 from pvfmeta.simulation._design import Design
 from pvfmeta.simulation._results import SimulationResults, load

@@ -15,7 +15,7 @@ from pvfmeta.contracts.generators import Generator
 from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator, Provider
 from pvfmeta.engine.settings import ALTERNATIVES, DEFAULT_METHODS, PAPER_COMBINERS
 from pvfmeta.model import MetaAnalysis
-from pvfmeta.simulation._like import Like
+from pvfmeta.simulation._like import Like, LikeMany, named_models
 from pvfmeta.simulation._scenarios import Grid
 
 FILE_FORMAT = 1
@@ -54,6 +54,9 @@ class Design:
     factors : mapping, optional
         Levels in place of the generator's own, such as ``{"k": 40, "risk": [0.01, 0.1]}``. Those
         of "normal" are also the next four arguments, and ``mean_effect`` and the two sizes.
+    scenarios : sequence of mappings, optional
+        Run these alone, such as ``[{"k": 3, "i2": 0.3}, {"k": 20, "i2": 0.9}]``. The factors that
+        one leaves out are crossed with it.
     k : int or sequence
         The number of studies.
     n_large : int or sequence
@@ -71,6 +74,8 @@ class Design:
         Each combiner runs with each provider. A combination that has no meaning is left out.
     prediction : bool, default False
         Score the prediction intervals too, which takes much longer.
+    keep : bool, default False
+        Store every repetition too, for `SimulationResults.repetitions` and ``score``.
     mean_effect : float
         The true mean effect.
     small_size, large_size : int
@@ -102,9 +107,19 @@ class Design:
     level: float = 0.95
     n_sim: int = 20_000
     seed: int = 2025
+    keep: bool = False
+    scenarios: Iterable[Mapping[str, Any]] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
-        for key in (*_PARTS, *_NUMBERS, "alternative", "prediction", "factors"):
+        for key in (
+            *_PARTS,
+            *_NUMBERS,
+            "alternative",
+            "prediction",
+            "keep",
+            "factors",
+            "scenarios",
+        ):
             try:
                 object.__setattr__(self, key, _checked(key, getattr(self, key)))
             except InputError as error:
@@ -126,28 +141,34 @@ class Design:
 
     @classmethod
     def like(
-        cls, model: MetaAnalysis, tau2: float | Iterable[float] | None = None, **other_keys: Any
+        cls, model: Any, tau2: float | Iterable[float] | None = None, **other_keys: Any
     ) -> Self:
-        """Return a study of data sets like a model's own.
+        """Return a study of data sets like those of one model, or of many.
 
-        They have its number of studies, and its random-effects estimate as the true mean. Counts
-        keep their arm sizes and control risks; other data keep their standard errors.
+        They have a model's kind of data, its number of studies and their sizes, and its
+        random-effects estimate as the true mean.
 
         Parameters
         ----------
-        model : MetaAnalysis
-            The studies to imitate.
+        model : MetaAnalysis, or a list or dict of MetaAnalysis and Review
+            The studies to imitate. A review gives up to three of the analyses that its authors
+            pooled, drawn at random. With several, ``analysis`` is a factor.
         tau2 : float or sequence, optional
-            The true heterogeneity. By default 0, the REML estimate, and the 75% point of its
-            confidence distribution.
+            The true heterogeneity. By default the REML estimate, and for a lone model also 0 and
+            the 75% point of its confidence distribution.
         **other_keys
             Arguments of `Design`, such as ``methods``.
         """
-        if not isinstance(model, MetaAnalysis):
-            raise InputError(
-                f"model must be a MetaAnalysis, not {model!r:.60}. For results, use their .model."
-            )
-        keys = {"generator": Like(model), "factors": {} if tau2 is None else {"tau2": tau2}}
+        keys: dict[str, Any] = {"factors": {} if tau2 is None else {"tau2": tau2}}
+        if isinstance(model, MetaAnalysis):
+            keys["generator"] = Like(model)
+        else:
+            keys["generator"] = several = LikeMany(named_models(model))
+            is_given = tau2 is not None or "tau2" in (other_keys.get("factors") or {})
+            keys["scenarios"] = [
+                {"analysis": name} | ({} if is_given else {"tau2": like.tau2})
+                for name, like in several.likes.items()
+            ]
         if "generator" in other_keys:
             raise InputError(
                 "Data sets like a model's have a generator of their own. Drop the other."
@@ -203,9 +224,8 @@ def grid_of(design: Design) -> Grid:
     generator = registry.resolve("generator", design.generator)
     own = {key: value for key in _OWN_KEYS if (value := getattr(design, key)) is not None}
     is_the_papers = set(_OWN_KEYS) <= {*generator.part.factors, *generator.part.constants}
-    return Grid.of(
-        generator, {**own, **design.factors} if is_the_papers else {**design.factors, **own}
-    )
+    chosen = {**own, **design.factors} if is_the_papers else {**design.factors, **own}
+    return Grid.of(generator, chosen, design.scenarios)
 
 
 def _overridden(keys: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
@@ -230,7 +250,14 @@ def _checked(key: str, value: Any) -> Any:
         return kind(value)
     if key == "alternative" and value not in ALTERNATIVES:
         raise unknown_name(key, value, ALTERNATIVES)
-    if key == "prediction" and not isinstance(value, bool):
+    if key == "scenarios" and value is not None:
+        rows = list(value) if isinstance(value, Iterable) else []
+        if not rows or not all(isinstance(row, Mapping) for row in rows):
+            raise InputError(
+                f"it must list one scenario or more, such as [{{'k': 3, 'i2': 0.3}}], not {value!r:.80}."
+            )
+        return tuple(map(dict, rows))
+    if key in ("prediction", "keep") and not isinstance(value, bool):
         raise InputError(f"it must be true or false, not {value!r}.")
     if key == "factors" and not isinstance(value, Mapping | None):
         raise InputError(

@@ -23,6 +23,8 @@ VARIABLES = (
 OUTCOMES = (
     *("answered", "covers", "covers_median", "excludes_zero", "unbounded"),
     *("predicted", "predicts", "bounded_predictions", "prediction_width", "prediction_width2"),
+    *("miss_low", "miss_upp", "scored", "score", "score2"),
+    *("tau2_estimated", "tau2_error", "tau2_error2"),
 )
 MEASURE_NAMES = (
     "converged",
@@ -34,6 +36,7 @@ MEASURE_NAMES = (
     "aucc",
     "power",
     "unbounded",
+    "interval_score",
 )
 _BINS_PER_UNIT = 1000
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
@@ -45,6 +48,9 @@ class Truth(NamedTuple):
     mean: Array
     median: Array
     new_effect: Array | None
+    tau2: Array | None = None
+    alpha: float = 0.05  # that the intervals claim
+    has_null: bool = True
 
 
 @dataclass(frozen=True)
@@ -68,19 +74,39 @@ def count_outcomes(results: Mapping[str, Array], truth: Truth) -> Array:
     low, high = results["ci_low"], results["ci_upp"]
     answered = ~np.isnan(low)
     sums = [answered, *((low <= value) & (value <= high) for value in truth[:2])]
-    sums += [(low > 0) | (high < 0), np.isinf(low) | np.isinf(high)]
-    if "pi_low" in results:
-        low, high = results["pi_low"], results["pi_upp"]
-        bounded = np.isfinite(low) & np.isfinite(high)
-        width = high[bounded] - low[bounded]
+    excludes = (low > 0) | (high < 0) if truth.has_null else np.array(np.nan)
+    sums += [excludes, np.isinf(low) | np.isinf(high)]
+    nothing = np.full(low.shape, np.nan)
+    least, most = results.get("pi_low", nothing), results.get("pi_upp", nothing)
+    new = nothing if truth.new_effect is None else truth.new_effect
+    with np.errstate(invalid="ignore"):
+        sums += [~np.isnan(least), (least <= new) & (new <= most), *_moments(most - least)]
+        missed = np.maximum(low - truth.mean, 0) + np.maximum(truth.mean - high, 0)
         sums += [
-            ~np.isnan(low),
-            (low <= truth.new_effect) & (truth.new_effect <= high),
-            bounded,
-            width,
-            width**2,
+            truth.mean < low,
+            truth.mean > high,
+            *_moments(high - low + 2 / truth.alpha * missed),
         ]
-    return np.pad([float(values.sum()) for values in sums], (0, len(OUTCOMES) - len(sums)))
+    sums += _moments(nothing if truth.tau2 is None else results.get("tau2", nothing) - truth.tau2)
+    return np.array([float(values.sum()) for values in sums])
+
+
+def _moments(values: Array) -> list[Array]:
+    finite = np.isfinite(values)
+    return [finite, values[finite], values[finite] ** 2]
+
+
+def padded_outcomes(outcomes: Array) -> Array:
+    """What an earlier format did not count is not known."""
+    return np.append(outcomes, [np.nan] * (len(OUTCOMES) - len(outcomes)))
+
+
+@np.errstate(all="ignore")
+def mean_and_error(count: Any, total: Any, squares: Any) -> tuple[Any, Any]:
+    """A mean and its Monte Carlo standard error, from the sums."""
+    mean = np.divide(total, count)
+    error = np.sqrt(np.maximum(np.divide(squares, count) - mean**2, 0) / (count - 1))
+    return mean, np.where(count > 1, error, np.nan)
 
 
 def outcomes_of_format_1(products: Array) -> Array:
@@ -97,11 +123,19 @@ def shares(outcomes: Array, *, prediction: bool = False) -> dict[str, float]:
         "coverage_median": (sums.covers_median, sums.answered),
         "power": (sums.excludes_zero, sums.answered),
         "unbounded": (sums.unbounded, sums.answered),
+        "miss_low": (sums.miss_low, sums.answered),
+        "miss_upp": (sums.miss_upp, sums.answered),
     } | ({"prediction_coverage": (sums.predicts, sums.predicted)} if prediction else {})
     row = {}
     for name, (hits, count) in counts.items():
         row[name] = share = hits / count
         row[f"{name}_mcse"] = np.sqrt(share * (1 - share) / count) if count > 1 else np.nan
+    means = {
+        "interval_score": (sums.scored, sums.score, sums.score2),
+        "tau2_bias": (sums.tau2_estimated, sums.tau2_error, sums.tau2_error2),
+    }
+    for name, moments in means.items():
+        row[name], row[f"{name}_mcse"] = mean_and_error(*moments)
     if prediction:
         count = sums.bounded_predictions
         row["prediction_width"] = mean = sums.prediction_width / count
@@ -200,7 +234,9 @@ def measures(
     spread = {"min": total.extremes[0], **spread, "max": total.extremes[1]}
     row |= {f"skew_{name}": value if count else np.nan for name, value in spread.items()}
     row |= shares(total.outcomes, prediction=prediction)
-    return {name: float(value) for name, value in row.items()}
+    # Programs may count on the places of the columns that were there first.
+    last = [name for name in row if name.startswith(("miss_", "interval_score", "tau2_bias"))]
+    return {name: float(row[name]) for name in sorted(row, key=last.__contains__)}
 
 
 def _named(means: Array) -> SimpleNamespace:

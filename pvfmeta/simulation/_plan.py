@@ -8,29 +8,33 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pvfmeta._errors import InputError, PvfmetaError
+from pvfmeta._notes import some_of
 from pvfmeta.effects.batches import Batch
 from pvfmeta.engine.many import BatchFitter, Table
 from pvfmeta.engine.settings import Settings
+from pvfmeta.numerics import Array
 from pvfmeta.registry import resolve_all
-from pvfmeta.simulation._cells import Cell, cells_of, probe_like, reference_for
+from pvfmeta.simulation._cells import Cell, cells_of, form_of, probe_like, reference_for
 from pvfmeta.simulation._design import Design, grid_of
 from pvfmeta.simulation._measures import MEASURE_NAMES, Tally, Truth, tally
 from pvfmeta.simulation._scenarios import Drawn, Scenario, level_name
 
 _CHUNK_ROWS, _CHUNK_ELEMENTS = 2000, 1_000_000
 LIMITS = ("estimate", "ci_low", "ci_upp")
-_COLUMNS = (*LIMITS, "ci_width", "aucc", "ci_skewness", "aucc_ratio", "data_skewness")
+_COLUMNS = (*LIMITS, "ci_width", "aucc", "ci_skewness", "aucc_ratio", "data_skewness", "tau2")
+KEPT = (*LIMITS, "pvalue", "tau2")
 _MESSAGES_KEPT = 5
 # An odd number, so that it is hardly ever the number of studies too.
 _TRIAL_SIZE = 13
 CELL_KEYS = ("method", "heterogeneity", "provider")
 
 
-class ChunkResult(NamedTuple):
-    """For each cell, its tally and the count of each error."""
+class CellResult(NamedTuple):
+    """One cell in one chunk."""
 
-    tallies: list[Tally]
-    failures: list[dict[str, int]]
+    tally: Tally
+    failures: dict[str, int]  # the count of each error
+    repetitions: Array | None = None  # the true mean and the columns `KEPT`, if they are kept
 
 
 class Trial(NamedTuple):
@@ -46,29 +50,21 @@ class Trial(NamedTuple):
         drawn = scenario.draw(seed, 0, _TRIAL_SIZE)
         return cls(scenario, drawn, 0.0 if median is None else float(median - drawn.mean[0]))
 
-    def chunks(self, n_sim: int) -> Iterator["Chunk"]:
+    def chunk_sizes(self, n_sim: int) -> list[int]:
         """Cut the repetitions in a way that depends on nothing else."""
         size = max(1, min(_CHUNK_ROWS, _CHUNK_ELEMENTS // self.drawn.batch.shape[1]))
-        for number, start in enumerate(range(0, n_sim, size)):
-            yield Chunk(self.scenario, number, min(size, n_sim - start), self.median_offset)
+        return [min(size, n_sim - start) for start in range(0, n_sim, size)]
 
 
 class Chunk(NamedTuple):
-    """Some repetitions of one scenario."""
+    """Some repetitions of one scenario, for some of the cells."""
 
+    name: str
     scenario: Scenario
     number: int
     size: int
     median_offset: float
-
-    @property
-    def name(self) -> str:
-        return chunk_name(self.scenario.key, self.number)
-
-
-def chunk_name(scenario_key: str, number: int) -> str:
-    """The name under which a chunk's result is kept."""
-    return f"{scenario_key}-{number}"
+    cells: list[int]
 
 
 @dataclass(frozen=True)
@@ -82,27 +78,34 @@ class Plan:
     seed: int
     columns: Sequence[str] = _COLUMNS
 
-    def work(self, chunk: Chunk) -> ChunkResult:
-        batch, mean, new_effect = chunk.scenario.draw(self.seed, chunk.number, chunk.size)
-        truth = Truth(mean, mean + chunk.median_offset, new_effect)
-        tables = self.fit(batch, [*self.cells, *self.references], self.columns)
-        result = ChunkResult([], [])
-        for table, reference in zip(tables, tables[len(self.cells) :], strict=False):
-            result.tallies.append(tally(table.columns, reference.columns["ci_width"], truth))
-            result.failures.append(_count_failures(table))
-        return result
+    def work(self, chunk: Chunk) -> list[CellResult]:
+        batch, mean, new_effect, tau2, _ = chunk.scenario.draw(self.seed, chunk.number, chunk.size)
+        truth = Truth(
+            mean, mean + chunk.median_offset, new_effect, tau2, self.alpha, batch.measure.has_null
+        )
+        cells = [own[i] for own in (self.cells, self.references) for i in chunk.cells]
+        tables = self.fit(batch, cells, self.columns)
+        return [
+            CellResult(
+                tally(table.columns, reference.columns["ci_width"], truth),
+                _count_failures(table),
+                np.array([mean, *map(table.columns.get, KEPT)])
+                if "pvalue" in self.columns
+                else None,
+            )
+            for table, reference in zip(tables, tables[len(chunk.cells) :], strict=False)
+        ]
 
     def fit(self, batch: Batch, cells: list[Cell], columns: Sequence[str]) -> list[Table]:
         """Fit the cells, running each adjuster once for each provider."""
-        found: dict[tuple[str, ...], Table] = {}
-        for shared, first in {cell.names[1:]: cell for cell in cells}.items():
-            alike = {cell.names: cell.method for cell in cells if cell.names[1:] == shared}
+        keys = [tuple((entry.key, entry.origin) for entry in cell) for cell in cells]
+        distinct, found = dict(zip(keys, cells, strict=True)), {}
+        for shared, first in {key[1:]: cell for key, cell in distinct.items()}.items():
+            alike = {key: cell.method for key, cell in distinct.items() if key[1:] == shared}
             settings = Settings(first.adjuster, first.provider, self.alternative)
-            tables = BatchFitter(settings, self.alpha, PvfmetaError, columns).fit(
-                batch, list(alike.values())
-            )
-            found |= zip(alike, tables, strict=True)
-        return [found[cell.names] for cell in cells]
+            fitter = BatchFitter(settings, self.alpha, PvfmetaError, columns)
+            found |= dict(zip(alike, fitter.fit(batch, list(alike.values())), strict=True))
+        return [found[key] for key in keys]
 
 
 def prepare(design: Design) -> tuple[Plan, list[Trial], dict[str, Any]]:
@@ -122,55 +125,70 @@ def prepare(design: Design) -> tuple[Plan, list[Trial], dict[str, Any]]:
     parts = {
         key: resolve_all(argument, getattr(design, key)) for key, argument in arguments.items()
     }
-    probe = probe_like(trials[0].drawn.batch)
-    cells, notes = cells_of(parts["methods"], parts["heterogeneity"], parts["providers"], probe)
+    samples = {form_of(trial.drawn.batch): trial.drawn.batch for trial in reversed(trials)}
+    suited, notes = cells_of(parts["methods"], parts["heterogeneity"], parts["providers"], samples)
+    cells, probes = [cell for cell, _ in suited], {f: probe_like(b) for f, b in samples.items()}
     plan = Plan(
         cells,
-        [reference_for(cell, probe) for cell in cells],
+        [reference_for(cell, probes[forms[0]]) for cell, forms in suited],
         design.alternative,
         round(1 - design.level, 15),
         design.seed,
-        (*_COLUMNS, *("pi_low", "pi_upp") * design.prediction),
+        (*_COLUMNS, *("pi_low", "pi_upp") * design.prediction, *("pvalue",) * design.keep),
     )
+    scenarios = [trial.scenario.factors for trial in trials]
+    settings = "alternative", "level", "n_sim", "seed", "prediction", "keep"
     study = {
         "design": {
             "generator": grid.generator.name,
-            "factors": {name: list(map(level_name, v)) for name, v in grid.factors.items()},
-            "constants": {name: level_name(value) for name, value in grid.constants.items()},
-            **{key: [entry.name for entry in entries] for key, entries in parts.items()},
-            **{
-                key: getattr(design, key)
-                for key in ("alternative", "level", "n_sim", "seed", "prediction")
-            },
+            "factors": {n: list(dict.fromkeys(s[n] for s in scenarios)) for n in scenarios[0]},
+            "constants": {n: level_name(v) for n, v in trials[0].scenario.constants.items()},
+            **{key: [entry.key for entry in entries] for key, entries in parts.items()},
+            **{key: getattr(design, key) for key in settings},
+            "listed": bool(grid.listed),
         },
-        "generator": grid.generator.record(),
-        "notes": notes,
-        "scenarios": [_describe_scenario(trial, design.n_sim) for trial in trials],
-        "cells": list(map(_describe_cell, cells, plan.fit(probe, cells, LIMITS))),
+        "generator": {**grid.generator.record(), "description": grid.generator.description},
+        "notes": [*notes, *_on_samples(trials)],
+        "scenarios": [_describe_scenario(trial, suited) for trial in trials],
+        "cells": [
+            _describe_cell(plan, cell, {f: probes[f] for f in forms}) for cell, forms in suited
+        ],
     }
     return plan, trials, study
 
 
-def _describe_scenario(trial: Trial, n_sim: int) -> dict[str, Any]:
+def _on_samples(trials: list[Trial]) -> Iterator[str]:
+    for note in dict.fromkeys(trial.drawn.note for trial in trials if trial.drawn.note):
+        own = [trial.scenario.factors for trial in trials if trial.drawn.note == note]
+        names = [", ".join(f"{name} = {level}" for name, level in s.items()) for s in own]
+        yield f"In {len(own)} of {len(trials)} scenarios ({some_of(names, 3)}): {note}"
+
+
+def _describe_scenario(trial: Trial, suited: list[tuple[Cell, list[str]]]) -> dict[str, Any]:
     drawn, is_constant = trial.drawn, np.ptp(trial.drawn.mean) == 0
     return {
         "factors": trial.scenario.factors,
         "key": trial.scenario.key,
         "effect_median": float(drawn.mean[0] + trial.median_offset) if is_constant else None,
         "median_offset": trial.median_offset,
-        "chunks": sum(1 for _ in trial.chunks(n_sim)),
         "probe": [
             float(abs(values).mean()) for values in (*drawn.batch.columns.values(), drawn.mean)
         ],
+        "cells": [i for i, (_, forms) in enumerate(suited) if form_of(drawn.batch) in forms],
+        "note": drawn.note,
     }
 
 
-def _describe_cell(cell: Cell, probed: Table) -> dict[str, Any]:
-    values = np.ravel([probed.columns[name] for name in LIMITS])
+def _describe_cell(plan: Plan, cell: Cell, probes: dict[str, Batch]) -> dict[str, Any]:
+    def probed(probe: Batch) -> list[float | None]:
+        (table,) = plan.fit(probe, [cell], LIMITS)
+        values = np.ravel([table.columns[name] for name in LIMITS])
+        return [float(value) if np.isfinite(value) else None for value in values]
+
     return {
-        **{name: entry.record() for name, entry in zip(cell._fields, cell, strict=True)},
+        **{name: {**e.record(), "key": e.key} for name, e in zip(cell._fields, cell, strict=True)},
         "label": cell.method.label,
-        "probe": [float(value) if np.isfinite(value) else None for value in values],
+        "probes": {form: probed(probe) for form, probe in probes.items()},
     }
 
 

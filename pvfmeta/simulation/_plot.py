@@ -10,7 +10,8 @@ import pandas as pd
 from pvfmeta.present.plots import style
 from pvfmeta.present.plots.style import FONT_SIZE, Figure, Lettering
 
-_TITLES = {
+TITLES = {
+    "interval_score": "Mean interval score",
     "coverage": "Coverage of the mean effect",
     "coverage_median": "Coverage of the median effect",
     "bias": "Bias for the mean effect",
@@ -46,8 +47,7 @@ def facets(
     width = max(6.5, 1 + 2.2 * len(acrosses))
     figure = style.new_figure(width, max(4.2, 1.9 + 1.9 * len(downs)))
     axes = figure.subplots(len(downs), len(acrosses), sharex=True, sharey=True, squeeze=False)
-    targets = {"coverage": level, "prediction_coverage": level, "bias": 0.0, "relative_width": 1.0}
-    target, labels = targets.get(measure.removesuffix("_median")), list(series.values())
+    target, labels = target_of(measure, level), list(series.values())
     lettering = Lettering([title, *labels, *map(str, [*panels, *xs, *downs, *acrosses])])
     frame = frame.replace([np.inf, -np.inf], np.nan)
     cells = list(zip(frame["method"], frame["heterogeneity"], frame["provider"], strict=True))
@@ -61,7 +61,7 @@ def facets(
     for (row, column), ax in np.ndenumerate(axes):
         if target is not None:
             ax.axhline(target, color=style.GREY, linewidth=1.5, zorder=0)
-        for number, (cell, look) in enumerate(zip(series, _looks(list(series)), strict=True)):
+        for number, (cell, look) in enumerate(zip(series, looks_of(list(series)), strict=True)):
             own = np.flatnonzero(
                 (places[1] == row) & (places[2] == column) & [c == cell for c in cells]
             )
@@ -84,7 +84,7 @@ def facets(
         ax.set_xticks(range(len(xs)), [lettering.clean(_shown(v)) for v in xs], **lettering.options)
         name = "Number of studies" if panels.x == "k" else panels.x or ""
         ax.set_xlabel(lettering.clean(name), **lettering.options)
-    figure.supylabel(_TITLES.get(measure, measure), x=0.01, size=FONT_SIZE + 1)
+    figure.supylabel(TITLES.get(measure, measure), x=0.01, size=FONT_SIZE + 1)
     figure.suptitle(lettering.clean(title), y=0.99, **lettering.options)
     entry = max(lettering.width(lettering.clean(label)) for label in labels) + 48
     lines = math.ceil(len(labels) / max(1, 72 * width // entry))
@@ -103,12 +103,18 @@ def facets(
     return figure
 
 
+def target_of(measure: str, level: float) -> float | None:
+    """The value at which a line is drawn."""
+    targets = {"coverage": level, "prediction_coverage": level, "bias": 0.0, "relative_width": 1.0}
+    return targets.get(measure.removesuffix("_median"))
+
+
 def _levels(frame: pd.DataFrame, factor: str | None) -> list[Any]:
     levels = list(dict.fromkeys(frame[factor])) if factor else [""]
     return sorted(levels) if factor and pd.api.types.is_numeric_dtype(frame[factor]) else levels
 
 
-def _looks(cells: Sequence[tuple[str, ...]]) -> list[dict[str, Any]]:
+def looks_of(cells: Sequence[tuple[str, ...]]) -> list[dict[str, Any]]:
     """A method keeps its colour, so its other adjusters and providers get other dashes."""
     looks = []
     for number, (method, *_) in enumerate(cells):

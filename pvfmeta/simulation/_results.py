@@ -1,26 +1,24 @@
 """The summary of a finished study."""
 
-import itertools
-import re
+import html
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from pvfmeta._errors import InputError, unknown_name
-from pvfmeta._files import PathLike, write_atomically
-from pvfmeta.present.escaping import spreadsheet_text
+from pvfmeta._files import PathLike, check_writable, write_atomically
+from pvfmeta.simulation import _ranking
+from pvfmeta.simulation._growth import cell_names
 from pvfmeta.simulation._measures import Tally, measures
-from pvfmeta.simulation._plan import CELL_KEYS, chunk_name
-from pvfmeta.simulation._store import Store, cell_names
+from pvfmeta.simulation._plan import CELL_KEYS
+from pvfmeta.simulation._repetitions import Repetitions
+from pvfmeta.simulation._store import Store
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_SAVED_FIGURES = ("coverage", "bias", "width", "skew_kappa", "prediction_coverage")
-_MOST_SAVED_SLICES = 12
 
 
 class SimulationResults:
@@ -37,10 +35,91 @@ class SimulationResults:
     """
 
     def __init__(
-        self, study: dict[str, Any], summary: pd.DataFrame, failures: pd.DataFrame
+        self,
+        study: dict[str, Any],
+        summary: pd.DataFrame,
+        failures: pd.DataFrame,
+        _folder: PathLike = "",
     ) -> None:
+        self._folder = Path(_folder).absolute()
         self._study, self.summary, self.failures = study, summary, failures
         self.notes = tuple(study["notes"])
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._verdict(), self.ranking().to_string(float_format="{:.3f}".format)])
+
+    def _repr_html_(self) -> str:
+        table = self.ranking().to_html(float_format="{:.3f}".format)
+        return f"<p>{html.escape(' '.join(self._verdict()))}</p>\n{table}"
+
+    def _verdict(self) -> list[str]:
+        design = self._study["design"]
+        return list(_ranking.verdict(self.summary, list(design["factors"]), design["level"]))
+
+    def ranking(self) -> pd.DataFrame:
+        """Rank the methods over all scenarios: by holding their level, then by interval score.
+
+        Returns
+        -------
+        DataFrame
+            A row for each method, adjuster and provider, the best first. ``under_level`` is the
+            share of scenarios more than two points under the level. ``relative_width`` and
+            ``relative_interval_score`` are medians over the scenarios, each relative to its best.
+        """
+        design = self._study["design"]
+        return _ranking.ranking(self.summary, list(design["factors"]), design["level"])
+
+    def repetitions(self, **levels: Any) -> pd.DataFrame:
+        """Return the result of every repetition, for a design with ``keep=True``.
+
+        Parameters
+        ----------
+        **levels
+            Only those with this level, or one of these, of a factor, ``method``, ``heterogeneity``
+            or ``provider``.
+
+        Returns
+        -------
+        DataFrame
+            Those columns, then ``repetition``, the true ``mean``, ``estimate``, ``ci_low``,
+            ``ci_upp``, ``pvalue`` and the estimated ``tau2``. A factor of that name is ``true_tau2``.
+        """
+        frames = list(Repetitions(self._study, Store(self._folder)).selected(levels))
+        if not frames:
+            raise InputError(f"No scenario and method has all of {levels}. Drop one of them.")
+        return pd.concat(frames, ignore_index=True)
+
+    def score(self, function: Callable[[pd.DataFrame], Any], reference: Any = None) -> pd.DataFrame:
+        """Average a measure of your own over the repetitions, for a design with ``keep=True``.
+
+        Parameters
+        ----------
+        function : callable
+            Takes some rows of `repetitions`, and returns a number for each. NaN does not count,
+            nor does a repetition without an answer.
+        reference : str or tuple, optional
+            A method, or (method, heterogeneity, provider). Scores are then paired differences
+            from it, under the same adjuster and provider where it has those.
+
+        Returns
+        -------
+        DataFrame
+            ``score``, ``score_mcse`` and the number ``scored``, for each row of `summary`.
+        """
+        return Repetitions(self._study, Store(self._folder)).score(function, reference)
+
+    def save_report(self, path: PathLike) -> None:
+        """Write one self-contained HTML file with the ranking, the design, plots and tables.
+
+        Parameters
+        ----------
+        path : path-like
+            The file to write.
+        """
+        from pvfmeta.simulation._report import render_report
+
+        check_writable(path)
+        write_atomically(path, render_report(self))
 
     def overview(self) -> pd.DataFrame:
         """Condense the summary over the scenarios, to one row for each combination of parts."""
@@ -69,6 +148,8 @@ class SimulationResults:
     ) -> "Figure":
         """Draw a measure against the first factor that varies, in panels by the next two.
 
+        Listed scenarios stand side by side instead, as a nested-loop plot.
+
         Parameters
         ----------
         measure : str, default "coverage"
@@ -84,11 +165,12 @@ class SimulationResults:
         -------
         Figure
         """
+        from pvfmeta.simulation._overview_plots import nested_loop
         from pvfmeta.simulation._plot import Panels, facets
 
         design, at = self._study["design"], dict(at or {})
         at |= {"distribution": distribution} if distribution else {}
-        adjusters, factors = _adjusters(self._study), design["factors"]
+        adjusters, factors = adjusters_of(self._study), design["factors"]
         heterogeneity = heterogeneity or adjusters[-1]
         for what, value, known in (
             ("measure", measure, [c for c in self.summary if c not in (*factors, *CELL_KEYS)]),
@@ -98,13 +180,18 @@ class SimulationResults:
         ):
             if value not in known:
                 raise unknown_name(what, value, map(str, known))
-        drawn = _drawn_factors({name: levels for name, levels in factors.items() if name not in at})
+        free = {name: levels for name, levels in factors.items() if name not in at}
+        drawn = list(free) if design["listed"] else drawn_factors(free)
         held = {
             name: at.get(name, levels[0]) for name, levels in factors.items() if name not in drawn
         }
         rows = self.summary
         for name, level in held.items():
             rows = rows[rows[name].isna() if level is None else rows[name] == level]
+        if design["listed"]:
+            return nested_loop(
+                rows, drawn, _series(self._study, heterogeneity), measure, design["level"]
+            )
         x, others = drawn[0] if drawn else None, drawn[1:]
         panels = Panels(x, *[None] * (2 - len(others)), *others)
         title = ", ".join(
@@ -115,16 +202,16 @@ class SimulationResults:
         )
 
 
-def _drawn_factors(factors: Mapping[str, list[Any]]) -> list[str]:
+def drawn_factors(factors: Mapping[str, list[Any]]) -> list[str]:
     """Numbers that vary come first. Names are drawn only if no number does."""
     varied = [name for name, levels in factors.items() if len(levels) > 1]
     numeric = [name for name in factors if not any(isinstance(v, str) for v in factors[name])]
     return ([name for name in varied if name in numeric] or numeric[:1] or varied)[:3]
 
 
-def _adjusters(study: dict[str, Any]) -> list[str]:
+def adjusters_of(study: dict[str, Any]) -> list[str]:
     """The design's adjusters, without any whose combinations were all left out."""
-    used = {cell["adjuster"]["name"] for cell in study["cells"]}
+    used = {cell_names(cell)[1] for cell in study["cells"]}
     listed = study["design"]["heterogeneity"]
     return [name for name in listed if name in used or not study["notes"]] or sorted(used)
 
@@ -142,29 +229,6 @@ def _series(study: dict[str, Any], heterogeneity: str) -> dict[tuple[str, ...], 
         elif key in comparators and (alone or key[1] not in design["heterogeneity"]):
             series[key] = f"{cell['label']} ({key[1]})"
     return dict(sorted(series.items(), key=lambda item: design["methods"].index(item[0][0])))
-
-
-def save(results: SimulationResults, store: Store) -> None:
-    """Write the tables, and a figure of the main measures for each slice of the design."""
-    from pvfmeta.present.plots.style import render
-
-    study, folder = store.manifest(), Path(store.folder)
-    write_atomically(folder / "summary.csv", _csv(results.summary))
-    if len(results.failures):
-        write_atomically(folder / "failures.csv", _csv(results.failures))
-    factors = study["design"]["factors"]
-    drawn = _drawn_factors(factors)
-    held = {
-        n: v for n, v in factors.items() if n not in drawn and (len(v) > 1 or isinstance(v[0], str))
-    }
-    slices = itertools.islice(itertools.product(*held.values()), _MOST_SAVED_SLICES)
-    shown = [measure for measure in _SAVED_FIGURES if measure in results.summary]
-    for levels, adjuster, measure in itertools.product(slices, _adjusters(study), shown):
-        at = dict(zip(held, levels, strict=True))
-        where = "_".join(v if isinstance(v, str) else f"{n}{v}" for n, v in at.items())
-        name = f"{measure}-{where or study['design']['generator']}-{adjuster}"
-        image = render(results.plot(measure, heterogeneity=adjuster, at=at), "png", dpi=130)
-        write_atomically(folder / (re.sub(r"[^\w.+-]", "_", name)[:200] + ".png"), image)
 
 
 def load(folder: PathLike) -> SimulationResults:
@@ -188,7 +252,8 @@ def load(folder: PathLike) -> SimulationResults:
             "n_sim": design["n_sim"],
             "effect_median": float("nan") if median is None else median,
         }
-        for cell, total, errors in zip(study["cells"], *_add_up(store, scenario), strict=True):
+        cells = [study["cells"][position] for position in scenario["cells"]]
+        for cell, total, errors in zip(cells, *_add_up(store, scenario, cells), strict=True):
             keys = scenario["factors"] | dict(zip(CELL_KEYS, cell_names(cell), strict=True))
             found = measures(
                 total, design["n_sim"], scenario["median_offset"], prediction=design["prediction"]
@@ -196,26 +261,25 @@ def load(folder: PathLike) -> SimulationResults:
             rows.append(keys | truth | found)
             failures += [keys | {"count": n, "error": error} for error, n in errors.items()]
     columns = [*design["factors"], *CELL_KEYS, "count", "error"]
-    return SimulationResults(study, pd.DataFrame(rows), pd.DataFrame(failures, columns=columns))
+    return SimulationResults(
+        study, pd.DataFrame(rows), pd.DataFrame(failures, columns=columns), folder
+    )
 
 
-def _add_up(store: Store, scenario: dict[str, Any]) -> tuple[list[Tally], list[Counter[str]]]:
+def _add_up(
+    store: Store, scenario: dict[str, Any], cells: list[dict[str, Any]]
+) -> tuple[list[Tally], list[Counter[str]]]:
     """Add a scenario's chunks in their own order, so that rounding is always the same."""
     totals: list[Tally] = []
-    errors: list[Counter[str]] = []
-    for number in range(scenario["chunks"]):
-        chunk = store.read(chunk_name(scenario["key"], number))
-        if chunk is None:
+    errors: list[Counter[str]] = [Counter() for _ in cells]
+    for name in scenario["chunks"]:
+        chunk = store.read(name)
+        if not all(cell["id"] in chunk for cell in cells):
             raise InputError(
                 f"The study in {store.folder} is not finished. Run it again to resume."
             )
-        totals = list(map(Tally.__add__, totals, chunk.tallies)) or chunk.tallies
-        errors = errors or [Counter() for _ in totals]
-        for counter, more in zip(errors, chunk.failures, strict=True):
-            counter.update(more)
+        tallies = [chunk[cell["id"]].tally for cell in cells]
+        totals = list(map(Tally.__add__, totals, tallies)) or tallies
+        for counter, cell in zip(errors, cells, strict=True):
+            counter.update(chunk[cell["id"]].failures)
     return totals, errors
-
-
-def _csv(frame: pd.DataFrame) -> bytes:
-    safe = frame.map(lambda cell: spreadsheet_text(cell) if isinstance(cell, str) else cell)
-    return safe.to_csv(index=False, lineterminator="\n").encode()

@@ -2,17 +2,23 @@
 
 import contextlib
 import numbers
+import shutil
 import sys
 import tempfile
 import warnings
+import weakref
+from dataclasses import replace
 from typing import Any
 
 from pvfmeta._errors import InputError, PvfmetaWarning
 from pvfmeta._files import PathLike
 from pvfmeta.simulation import _workers
 from pvfmeta.simulation._design import Design
-from pvfmeta.simulation._plan import CELL_KEYS, prepare
-from pvfmeta.simulation._results import SimulationResults, load, save
+from pvfmeta.simulation._growth import ConflictError, name_work
+from pvfmeta.simulation._like import Like
+from pvfmeta.simulation._outputs import save
+from pvfmeta.simulation._plan import CELL_KEYS, Chunk, prepare
+from pvfmeta.simulation._results import SimulationResults, load
 from pvfmeta.simulation._store import Store
 
 
@@ -31,8 +37,8 @@ def run(
     design : Design
         The study.
     out : path-like, optional
-        A folder for the finished work, summary.csv and the figures. A run that was interrupted
-        resumes from it. Without one, nothing is kept.
+        A folder for the finished work, summary.csv, report.html and the figures. If it holds a
+        part of the design, only the rest is computed. Without one, nothing is kept.
     jobs : int, optional
         The number of worker processes. By default, one for each core.
     scheduler : str, optional
@@ -56,7 +62,9 @@ def run(
     if jobs is not None and (not isinstance(jobs, numbers.Integral) or jobs == 0 or jobs < -1):
         raise InputError(f"jobs must be 1 or more, or -1 for all cores, not {jobs!r}.")
     with contextlib.ExitStack() as stack:
-        store = Store(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
+        store = Store(tempfile.mkdtemp() if out is None else out)
+        if out is None:
+            stack.callback(shutil.rmtree, store.folder, ignore_errors=True)
         try:
             _complete(design, store, jobs, scheduler, progress)
         except _workers.WorkLostError as error:
@@ -64,8 +72,11 @@ def run(
             hint = "Give a folder as `out` to keep finished work and resume from it."
             raise _workers.WorkLostError(f"{error} {hint if out is None else resume}") from None
         results = load(store.folder)
+        if design.keep:
+            # The repetitions stay on disk for as long as the results live.
+            weakref.finalize(results, stack.pop_all().close)
     if out is not None:
-        save(results, store)
+        save(results, store.folder)
     for (method, adjuster, provider), rows in results.failures.groupby(list(CELL_KEYS), sort=False):
         causes = rows.groupby("error")["count"].sum()
         share = f"The commonest cause, in {causes.max():,}: " if len(causes) > 1 else ""
@@ -89,22 +100,50 @@ def progress_bar(total: int, done: int, shown: bool) -> Any:
 def _complete(
     design: Design, store: Store, jobs: int | None, scheduler: str | None, progress: bool
 ) -> None:
+    stored = store.stored()
+    begun = stored and stored.get("begun_in_format")
+    if stored and stored["design"]["keep"]:
+        design = replace(design, keep=True)
+    if begun == 2 and isinstance(design.generator, Like):
+        design = replace(design, generator=design.generator.as_in_format_2())
     plan, trials, study = prepare(design)
-    store.claim(study)
+    study |= {"begun_in_format": begun} if begun else {}
+    try:
+        name_work(study, trials, stored)
+    except ConflictError as conflict:
+        raise InputError(
+            f"{store.folder} holds a different design: {conflict}. Nothing was overwritten. A "
+            "design may only add to what is stored; or use another folder."
+        ) from None
+    store.begin(study, stored)
     for note in study["notes"] if progress else ():
         print(f"Note: {note}", file=sys.stderr)
-    chunks = [
-        c for trial in trials for c in trial.chunks(design.n_sim) if store.read(c.name) is None
-    ]
-    if not chunks:
-        return
-    if scheduler is None:
-        finished = _workers.on_cores(plan, chunks, jobs)
-    else:
-        finished = _workers.on_cluster(plan, chunks, scheduler)
-    total = design.n_sim * len(trials)
-    done = total - sum(chunk.size for chunk in chunks)
-    with contextlib.closing(finished), progress_bar(total, done, progress) as bar:
-        for name, size, result in finished:
-            store.save(name, result)
-            bar.update(size)
+    ids, chunks = [cell["id"] for cell in study["cells"]], {}
+    for trial, scenario in zip(trials, study["scenarios"], strict=True):
+        sizes = trial.chunk_sizes(design.n_sim)
+        for number, (name, size) in enumerate(zip(scenario["chunks"], sizes, strict=True)):
+            done = store.read(name, kept=design.keep)
+            if missing := [i for i in scenario["cells"] if ids[i] not in done]:
+                chunks[name] = Chunk(
+                    name, trial.scenario, number, size, trial.median_offset, missing
+                )
+    if chunks:
+        if scheduler is None:
+            finished = _workers.on_cores(plan, list(chunks.values()), jobs)
+        else:
+            finished = _workers.on_cluster(plan, list(chunks.values()), scheduler)
+        total = design.n_sim * len(trials)
+        left = sum(chunk.size for chunk in chunks.values())
+        with contextlib.closing(finished), progress_bar(total, total - left, progress) as bar:
+            for name, results in finished:
+                store.save(
+                    name, {ids[i]: r for i, r in zip(chunks[name].cells, results, strict=True)}
+                )
+                bar.update(chunks[name].size)
+    if stored and _outline(stored) != _outline(study):
+        store.describe(study)
+
+
+def _outline(study: dict[str, Any]) -> list[Any]:
+    cells, scenarios = study["cells"], study["scenarios"]
+    return [study["design"], [cell["id"] for cell in cells], [each["chunks"] for each in scenarios]]

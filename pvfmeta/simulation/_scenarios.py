@@ -3,7 +3,7 @@
 import hashlib
 import itertools
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -38,6 +38,11 @@ def levels_of(name: str, given: Any, default: Any = None) -> tuple[Any, ...]:
     return tuple(levels)
 
 
+def digest(value: Any) -> str:
+    """A short name that depends on nothing but a plain value."""
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
+
+
 def level_name(level: Any) -> Any:
     """What the summary calls a level."""
     if level is None or isinstance(level, str | int | float):
@@ -51,36 +56,44 @@ class Grid(NamedTuple):
     generator: Entry
     factors: dict[str, tuple[Any, ...]]
     constants: dict[str, Any]
+    listed: tuple[dict[str, Any], ...] = ()  # the other factors are crossed with each of these
 
     @classmethod
-    def of(cls, generator: Entry, chosen: Mapping[str, Any]) -> "Grid":
+    def of(cls, generator: Entry, chosen: Mapping[str, Any], listed: Any = None) -> "Grid":
         own = generator.part
         if not (isinstance(own.factors, Mapping) and isinstance(own.constants, Mapping)):
             raise PluginError(
                 f"The {generator} must have its factors in a dict, such as {{'k': (5, 10)}}."
             )
         defaults = {**own.factors, **own.constants}
-        for name in chosen.keys() - defaults.keys():
+        for name in {*chosen, *itertools.chain(*listed or ())} - defaults.keys():
             raise unknown_name(f"factor of the {generator}:", name, defaults)
         levels = {n: levels_of(n, chosen.get(n, value), value) for n, value in defaults.items()}
         factors = {n: values for n, values in levels.items() if n in own.factors or len(values) > 1}
-        return cls(
-            generator, factors, {n: values[0] for n, values in levels.items() if n not in factors}
-        )
+        constants = {n: values[0] for n, values in levels.items() if n not in factors}
+        rows = ({n: levels_of(n, v, defaults[n]) for n, v in row.items()} for row in listed or ())
+        return cls(generator, factors, constants, tuple(rows))
 
     def scenarios(self) -> list["Scenario"]:
-        """Every combination of levels. Factors that are not numbers change most slowly."""
-        names = sorted(
-            self.factors, key=lambda name: isinstance(self.factors[name][0], numbers.Real)
-        )
-        combinations = (
-            dict(zip(names, c, strict=True))
-            for c in itertools.product(*map(self.factors.__getitem__, names))
-        )
-        return [
-            Scenario(self.generator, {name: c[name] for name in self.factors}, self.constants)
-            for c in combinations
-        ]
+        """Every combination of levels, within each listed scenario if there are any."""
+        named = set(itertools.chain(*self.listed))
+        varied = self.factors | {n: (v,) for n, v in self.constants.items() if n in named}
+        constants = {n: v for n, v in self.constants.items() if n not in named}
+        # In a factorial design a constant that varies is part of the stream, as stored ones expect.
+        keyed = tuple(self.generator.part.factors if self.listed else varied)
+        found: dict[str, Scenario] = {}
+        for row in self.listed or [{}]:
+            for levels in _combinations(varied | row):
+                scenario = Scenario(self.generator, levels, constants, keyed)
+                found.setdefault(repr(scenario.factors), scenario)
+        return list(found.values())
+
+
+def _combinations(factors: dict[str, tuple[Any, ...]]) -> Iterator[dict[str, Any]]:
+    """Factors that are not numbers change most slowly."""
+    names = sorted(factors, key=lambda name: isinstance(factors[name][0], numbers.Real))
+    for levels in itertools.product(*map(factors.__getitem__, names)):
+        yield {name: levels[names.index(name)] for name in factors}
 
 
 class Drawn(NamedTuple):
@@ -89,6 +102,8 @@ class Drawn(NamedTuple):
     batch: Batch
     mean: Array
     new_effect: Array | None
+    tau2: Array | None
+    note: str
 
 
 @dataclass(frozen=True)
@@ -98,6 +113,7 @@ class Scenario:
     generator: Entry
     levels: dict[str, Any]
     constants: dict[str, Any]
+    keyed: tuple[str, ...]  # the factors that choose its random stream
 
     @property
     def factors(self) -> dict[str, Any]:
@@ -105,8 +121,8 @@ class Scenario:
 
     @property
     def key(self) -> str:
-        """Depends on this scenario alone, so its data do not change with the rest of a design."""
-        return hashlib.sha256(repr(tuple(self.factors.values())).encode()).hexdigest()[:16]
+        """Of its random stream."""
+        return digest(tuple(level_name(self.levels[name]) for name in self.keyed))
 
     def ask(self, method: str, *arguments: Any) -> Any:
         """Call a method of the generator with these levels."""
@@ -138,13 +154,11 @@ def _checked(sample: Any, count: int) -> Drawn:
         raise InputError(
             f"It is {sample!r:.60}. Return pvfmeta.Sample(mean=..., effect=..., variance=...)."
         )
-    given = [part is not None for part in (sample.effect, sample.variance, sample.counts)]
-    if given == [True, True, False]:
-        batch = Batch.of_effects(sample.effect, "variance", sample.variance, sample.measure)
-    elif given == [False, False, True]:
-        batch = Batch.of_counts(sample.counts, sample.measure)
-    else:
+    if (sample.effect is None) != (sample.variance is None):
         raise InputError("Give it either effect and variance, or counts.")
+    batch = Batch.of(
+        sample.effect, None, sample.variance, sample.counts, sample.measure, sample.data
+    )
     if batch.size != count:
         raise InputError(
             f"It has shape {batch.shape} for n = {count}. Give it the shape (n, studies)."
@@ -161,4 +175,5 @@ def _checked(sample: Any, count: int) -> Drawn:
         return np.broadcast_to(array, count)
 
     new_effect = None if sample.new_effect is None else each("new_effect", sample.new_effect)
-    return Drawn(batch, each("mean", sample.mean), new_effect)
+    tau2 = None if sample.tau2 is None else each("tau2", sample.tau2)
+    return Drawn(batch, each("mean", sample.mean), new_effect, tau2, str(sample.note))

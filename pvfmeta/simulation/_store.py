@@ -1,4 +1,8 @@
-"""The folder of a study: design.json, and one file of sums for each finished chunk."""
+"""The folder of a study: design.json, and files with the results of some cells in one chunk.
+
+No such file is ever changed or removed, and design.json gives way to a larger design only once
+that is finished. So a kill loses nothing.
+"""
 
 import io
 import json
@@ -6,6 +10,8 @@ import platform
 import warnings
 import zipfile
 import zlib
+from collections import defaultdict
+from functools import cached_property
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -15,13 +21,14 @@ import numpy as np
 from pvfmeta._errors import InputError, PvfmetaWarning
 from pvfmeta._files import PathLike, write_atomically
 from pvfmeta._version import __version__
-from pvfmeta.simulation._measures import Tally, outcomes_of_format_1
-from pvfmeta.simulation._plan import ChunkResult
+from pvfmeta.simulation._measures import Tally, outcomes_of_format_1, padded_outcomes
+from pvfmeta.simulation._plan import CellResult
+from pvfmeta.simulation._scenarios import digest
 
-FORMAT = 2
+FORMAT = 3
 _ARRAYS = ("products", "histogram", "extremes", "outcomes")
 _KEYS = ("design", "scenarios", "cells", "versions", "notes")
-_OUTPUTS = ("summary.csv", "failures.csv", "chunks", "*-*-*.png")
+_OUTPUTS = ("summary.csv", "failures.csv", "report.html", "chunks", "*-*-*.png")
 
 
 class Store:
@@ -35,9 +42,10 @@ class Store:
         try:
             stored = json.loads(self._manifest.read_text(encoding="utf-8"))
             version = stored["format"]
-            if version in (1, FORMAT):
+            if version in (1, 2, FORMAT):
                 stored = _from_format_1(stored) if version == 1 else stored
-                return {key: stored[key] for key in _KEYS}
+                stored = _from_format_2(stored) if version < 3 else stored
+                return stored | {key: stored[key] for key in _KEYS}
         except (OSError, ValueError, LookupError, TypeError) as error:
             raise InputError(
                 f"{self.folder} holds no readable design.json of a simulation ({error}). Use "
@@ -48,51 +56,77 @@ class Store:
             "Upgrade pvfmeta."
         )
 
-    def claim(self, study: dict[str, Any]) -> None:
-        """Start the folder, or make sure that it holds this very study."""
-        versions = {"pvfmeta": __version__, "python": platform.python_version()}
-        versions |= {name: metadata.version(name) for name in ("numpy", "scipy")}
+    def stored(self) -> dict[str, Any] | None:
+        """The study that the folder holds, if it has been started."""
         if self._manifest.exists():
-            stored = self.manifest()
-            if difference := _difference(stored, study):
-                raise InputError(
-                    f"{self.folder} holds a different design: {difference}. Nothing was "
-                    "overwritten. Use another folder."
-                )
-            if stored["versions"] != versions:
-                message = f"{self.folder} was begun with other versions: {stored['versions']}."
-                warnings.warn(message, PvfmetaWarning, stacklevel=3)
-        elif taken := [path.name for pattern in _OUTPUTS for path in self.folder.glob(pattern)]:
+            return self.manifest()
+        if taken := [path.name for pattern in _OUTPUTS for path in self.folder.glob(pattern)]:
             raise InputError(
                 f"{self.folder} holds {taken[0]} but no design.json. Nothing was overwritten. Use "
                 "another folder."
             )
-        else:
+        return None
+
+    def begin(self, study: dict[str, Any], stored: dict[str, Any] | None) -> None:
+        versions = {"pvfmeta": __version__, "python": platform.python_version()}
+        versions |= {name: metadata.version(name) for name in ("numpy", "scipy")}
+        study["versions"] = stored["versions"] if stored else versions
+        if study["versions"] != versions:
+            message = f"{self.folder} was begun with other versions: {study['versions']}."
+            warnings.warn(message, PvfmetaWarning, stacklevel=4)
+        if stored is None:
             _make(self.folder)
-            content = {"format": FORMAT, "versions": versions, **study}
-            write_atomically(self._manifest, json.dumps(content, indent=1).encode())
+            self.describe(study)
         _make(self.folder / "chunks")
 
-    def save(self, name: str, result: ChunkResult) -> None:
-        arrays: dict[str, Any] = {a: [getattr(t, a) for t in result.tallies] for a in _ARRAYS}
+    def describe(self, study: dict[str, Any]) -> None:
+        write_atomically(self._manifest, json.dumps({"format": FORMAT, **study}, indent=1).encode())
+
+    @cached_property
+    def _files(self) -> dict[str, list[Path]]:
+        files = defaultdict(list)
+        for path in sorted(self.folder.glob("chunks/*.npz")):
+            files[path.name.partition(".")[0]].append(path)
+        return files
+
+    def save(self, chunk: str, results: dict[str, CellResult]) -> None:
+        cells = list(results.values())
+        arrays: dict[str, Any] = {a: [getattr(c.tally, a) for c in cells] for a in _ARRAYS}
+        arrays |= {"ids": list(results), "failures": json.dumps([c.failures for c in cells])}
+        if cells[0].repetitions is not None:
+            arrays["repetitions"] = [cell.repetitions for cell in cells]
         stream = io.BytesIO()
-        np.savez_compressed(stream, **arrays, failures=json.dumps(result.failures))
-        write_atomically(self._path(name), stream.getvalue())
+        np.savez_compressed(stream, **arrays)
+        name = f"{chunk}.{digest((list(results), list(arrays)))}.npz"
+        write_atomically(self.folder / "chunks" / name, stream.getvalue())
 
-    def read(self, name: str) -> ChunkResult | None:
-        """A chunk's result, or None if it is absent or damaged and so has yet to be done."""
-        try:
-            with self._path(name).open("rb") as file, np.load(file, allow_pickle=False) as stored:
-                arrays = [stored[array] for array in _ARRAYS[:3]]
-                old = "outcomes" not in stored
-                outcomes = map(outcomes_of_format_1, arrays[0]) if old else stored["outcomes"]
-                tallies = list(map(Tally, *arrays, outcomes))
-                return ChunkResult(tallies, json.loads(str(stored["failures"])))
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
-            return None
+    def read(self, chunk: str, *, kept: bool = False) -> dict[str, CellResult]:
+        """A chunk's results by cell, or only those with their repetitions."""
+        found: dict[str, CellResult] = {}
+        for path in self._files.get(chunk, ()):
+            for cell, result in _read(path, kept).items():
+                # An earlier format's result gives way to one that was computed again.
+                if cell not in found or np.isnan(found[cell].tally.outcomes[-1]):
+                    found[cell] = result
+        return found
 
-    def _path(self, name: str) -> Path:
-        return self.folder / "chunks" / f"{name}.npz"
+
+def _read(path: Path, kept: bool) -> dict[str, CellResult]:
+    """Nothing if the file is damaged, so that its work is done again."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            arrays = [stored[array] for array in _ARRAYS[:3]]
+            count = len(arrays[0])
+            outcomes = (
+                stored["outcomes"] if "outcomes" in stored else map(outcomes_of_format_1, arrays[0])
+            )
+            tallies = map(Tally, *arrays, map(padded_outcomes, outcomes))
+            ids = stored["ids"].tolist() if "ids" in stored else map(str, range(count))
+            repetitions = stored["repetitions"] if kept else [None] * count
+            results = map(CellResult, tallies, json.loads(str(stored["failures"])), repetitions)
+            return dict(zip(ids, results, strict=True))
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
+        return {}
 
 
 def _make(folder: Path) -> None:
@@ -124,31 +158,19 @@ def _from_format_1(stored: dict[str, Any]) -> dict[str, Any]:
     return stored | {"design": design, "scenarios": scenarios, "cells": cells, "notes": []}
 
 
-def _difference(stored: dict[str, Any], study: dict[str, Any]) -> str | None:
-    there, here = (
-        {"generator": None} | s["design"]["factors"] | s["design"]["constants"] | s["design"]
-        for s in (stored, study)
-    )
-    for key, value in here.items():
-        if there.get(key) != value:
-            return f"{key} is {there.get(key)} there, and {value} here"
-    for before, now in zip(stored["scenarios"], study["scenarios"], strict=True):
-        if abs(before["median_offset"] - now["median_offset"]) > 1e-9:
-            return "a distribution has been changed"
-        probes = before["probe"] or now["probe"], now["probe"]
-        if len(probes[0]) != len(probes[1]) or not np.allclose(*probes, rtol=1e-6, atol=0):
-            return f"the generator {here['generator']} has been changed, and now draws other data"
-    names = [[cell_names(cell) for cell in s["cells"]] for s in (stored, study)]
-    if names[0] != names[1]:
-        return "the methods use other adjusters there"
-    for own, before, now in zip(names[1], stored["cells"], study["cells"], strict=True):
-        # An average over tau2 is known to 1e-4 of a width, and the probe's widths are about 1.
-        values = np.array([before["probe"], now["probe"]], dtype=float)
-        if not np.allclose(values[0], values[1], rtol=0, atol=2e-4, equal_nan=True):
-            return f"{own[0]} with {own[1]} has been changed, and now gives other results"
-    return None
-
-
-def cell_names(cell: dict[str, Any]) -> tuple[str, ...]:
-    """The method, the adjuster and the provider of a stored cell."""
-    return tuple(cell[part]["name"] for part in ("method", "adjuster", "provider"))
+def _from_format_2(stored: dict[str, Any]) -> dict[str, Any]:
+    """Format 2 had one file for each chunk, with all the cells in their order. They are kept."""
+    cells = [
+        {**cell, "id": str(i), "probes": {"": cell["probe"]}}
+        for i, cell in enumerate(stored["cells"])
+    ]
+    scenarios = [
+        s
+        | {
+            "chunks": [f"{s['key']}-{n}" for n in range(s["chunks"])],
+            "cells": list(range(len(cells))),
+        }
+        for s in stored["scenarios"]
+    ]
+    design = stored["design"] | {"keep": False, "listed": False}
+    return stored | {"design": design, "scenarios": scenarios, "cells": cells, "begun_in_format": 2}

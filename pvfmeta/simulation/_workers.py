@@ -1,6 +1,7 @@
 """Doing chunks on this machine's cores or on a Dask cluster, in any order."""
 
 import concurrent.futures
+import contextlib
 import itertools
 import os
 import threading
@@ -11,11 +12,12 @@ from functools import cache
 from typing import Any
 
 from pvfmeta._errors import InputError, PvfmetaError, PvfmetaWarning
-from pvfmeta.simulation._plan import Chunk, ChunkResult, Plan
+from pvfmeta._process import keep_freed_memory
+from pvfmeta.simulation._plan import CellResult, Chunk, Plan
 
-Finished = Generator[tuple[str, int, ChunkResult], None, None]
+Finished = Generator[tuple[str, list[CellResult]], None, None]
 
-_IN_FLIGHT = 2000
+_IN_FLIGHT = 256  # enough for a large cluster; results that wait to be stored take memory
 _POLL_SECONDS, PATIENCE_SECONDS = 1.0, 20.0
 
 
@@ -24,7 +26,7 @@ class WorkLostError(PvfmetaError):
 
 
 def on_cores(plan: Plan, chunks: Sequence[Chunk], jobs: int | None) -> Finished:
-    """Yield each chunk's name, size and result."""
+    """Yield each chunk's name and results."""
     import joblib
 
     workers = min(joblib.effective_n_jobs(jobs or -1), len(chunks))
@@ -62,7 +64,7 @@ def on_cluster(plan: Plan, chunks: Sequence[Chunk], address: str) -> Finished:
             f"Cannot reach a Dask scheduler at {address}: {error}. Start one, or drop --scheduler."
         ) from None
     try:
-        with client:
+        with client, client.as_current():
             yield from _gather(client, plan, chunks)
     except PvfmetaError:
         raise
@@ -74,37 +76,42 @@ def on_cluster(plan: Plan, chunks: Sequence[Chunk], address: str) -> Finished:
 
 
 def _gather(client: Any, plan: Plan, chunks: Sequence[Chunk]) -> Finished:
-    futures = (client.submit(_work, plan, chunk, None, pure=False) for chunk in chunks)
-    running = list(itertools.islice(futures, _IN_FLIGHT))
-    checked = staffed = time.monotonic()
+    import distributed
+
+    futures = (client.submit(_work, plan, chunk, 0, pure=False) for chunk in chunks)
+    running = set(itertools.islice(futures, _IN_FLIGHT))
     while running:
-        # Dask's own ways to wait never end on a cluster without workers.
-        done = [future for future in running if future.done()]
+        try:
+            done, running = distributed.wait(running, _POLL_SECONDS, "FIRST_COMPLETED")
+        except TimeoutError:
+            _require_workers(client)
+            continue
         for future in done:
-            running.remove(future)
             yield future.result(timeout=PATIENCE_SECONDS)
-        running += itertools.islice(futures, len(done))
-        time.sleep(0.05 * (not done))
-        if time.monotonic() - checked > _POLL_SECONDS:
-            checked = time.monotonic()
-            if client.status != "running":
-                raise ConnectionError("its scheduler has gone away")
-            if client.sync(client.scheduler.ncores, callback_timeout=PATIENCE_SECONDS):
-                staffed = checked
-            elif checked - staffed > PATIENCE_SECONDS:
-                raise WorkLostError(
-                    f"The cluster has had no workers for {PATIENCE_SECONDS:g} seconds. Start some."
-                )
-            elif checked - staffed < 2 * _POLL_SECONDS:
-                warnings.warn(
-                    "The cluster has no workers. Waiting for some.", PvfmetaWarning, stacklevel=1
-                )
+        running |= set(itertools.islice(futures, len(done)))
 
 
-def _work(plan: Plan, chunk: Chunk, parent: int | None) -> tuple[str, int, ChunkResult]:
+def _require_workers(client: Any) -> None:
+
+    if client.status != "running":
+        raise ConnectionError("its scheduler has gone away")
+    with contextlib.suppress(TimeoutError):
+        return client.wait_for_workers(1, timeout=_POLL_SECONDS)
+    warnings.warn("The cluster has no workers. Waiting for some.", PvfmetaWarning, stacklevel=1)
+    with contextlib.suppress(TimeoutError):
+        return client.wait_for_workers(1, timeout=PATIENCE_SECONDS)
+    raise WorkLostError(
+        f"The cluster has had no workers for {PATIENCE_SECONDS:g} seconds. Start some."
+    )
+
+
+def _work(plan: Plan, chunk: Chunk, parent: int) -> tuple[str, list[CellResult]]:
+    """``parent`` is the process that asked, or 0 on a cluster."""
+    if parent != os.getpid():
+        keep_freed_memory()
     if parent == os.getppid():
         _leave_with(parent)
-    return chunk.name, chunk.size, plan.work(chunk)
+    return chunk.name, plan.work(chunk)
 
 
 @cache

@@ -1,5 +1,8 @@
-"""Conformance checks for plugin authors, after scikit-learn's estimator checks."""
+"""Checks that a plugin's parts keep their contracts, after scikit-learn's estimator checks."""
 
+import contextlib
+import html
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pvfmeta import registry
-from pvfmeta._errors import InputError, unknown_name
+from pvfmeta._errors import InputError, PvfmetaWarning, unknown_name
 from pvfmeta.registry.parts import KINDS, Entry, qualified_name
 from pvfmeta.testing import _adjusters, _combiners, _comparators, _generators, _providers
 from pvfmeta.testing._common import ConformanceError
@@ -49,6 +52,9 @@ class Report:
         """Whether every check passed."""
         return not self.failures
 
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
+
     def __str__(self) -> str:
         passed = f"{len(self.checks) - len(self.failures)} of {len(self.checks)}"
         orientation = {
@@ -84,7 +90,8 @@ def check(part: Any, *, raise_on_failure: bool = True) -> Report:
             failures[name] = str(error)
     invariant = None
     if entry.kind == "combiner" and not failures:
-        invariant = _combiners.is_orientation_invariant(entry)
+        with contextlib.suppress(InputError):
+            invariant = _combiners.is_orientation_invariant(entry)
     report = Report(str(entry), tuple(checks), failures, invariant)
     if failures and raise_on_failure:
         raise ConformanceError(str(report))
@@ -117,9 +124,9 @@ def parametrize_with_checks(parts: Iterable[Any]) -> Any:
 def _entry(part: Any) -> Entry:
     if isinstance(part, str):
         known = {entry.name: entry for entry in reversed(registry.entries())}
-        if part not in known:
+        if (name := part.partition("(")[0].strip()) not in known:
             raise unknown_name("part", part, sorted(known))
-        return known[part]
+        return registry.resolve(known[name].address[0], part)
     if not isinstance(part, tuple(KINDS.values())):
         raise InputError(
             f"{part!r} is not a part. Pass an instance of a Combiner, Adjuster, Provider, "
@@ -135,6 +142,14 @@ def _named_checks(entry: Entry) -> Iterator[tuple[str, Callable[[Any], None]]]:
             try:
                 with np.errstate(all="ignore"):
                     function(_entry(part))
+            except InputError:
+                # A part may refuse some data, but something must be left to check.
+                if function.__name__ == "shapes":
+                    warnings.warn(
+                        f"The {entry} refuses the data of the checks, so little was checked.",
+                        PvfmetaWarning,
+                        stacklevel=2,
+                    )
             except Exception as error:
                 ours = isinstance(error, ConformanceError) or type(error).__module__.startswith(
                     "pvfmeta"

@@ -4,7 +4,7 @@ import contextlib
 
 import numpy as np
 
-from pvfmeta._errors import FitError
+from pvfmeta._errors import FitError, InputError
 from pvfmeta.contracts.heterogeneity import Distributed, Varying
 from pvfmeta.contracts.studies import Studies
 from pvfmeta.engine import guards
@@ -15,12 +15,8 @@ from pvfmeta.testing import _common
 from pvfmeta.testing._common import BATCH_SHAPE, NO_ROWS, STUDY_COUNTS, close, require, sample
 
 
-def _needs_counts(entry: Entry) -> bool:
-    return _common.needs_counts(entry.part.estimate_studies)
-
-
 def _studies(entry: Entry, effect: Array, variance: Array) -> Studies:
-    return (_common.with_counts if _needs_counts(entry) else Studies)(effect, variance)
+    return _common.maker_for(entry.part.estimate_studies)(effect, variance)
 
 
 def _estimate(entry: Entry, effect: Array, variance: Array) -> Array:
@@ -49,7 +45,7 @@ def value_range(entry: Entry) -> None:
         _estimate(entry, effect * np.geomspace(0.01, 100, 50)[:, None], variance)
     # One study and tied effects are ordinary input: they need a value, or a FitError.
     for k in 1, 3:
-        with contextlib.suppress(FitError):
+        with contextlib.suppress(FitError, InputError):
             _estimate(entry, np.full(k, 0.4), sample(k)[1])
 
 
@@ -64,7 +60,9 @@ def pickling(entry: Entry) -> None:
 
 
 def equivariance(entry: Entry) -> None:
-    if not entry.part.equivariant or _needs_counts(entry):
+    if not entry.part.equivariant or not _common.has_units(
+        _common.maker_for(entry.part.estimate_studies)
+    ):
         return
     effect, variance = sample(7, 5)
     _common.require_equivariant(

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from pvfmeta.contracts.pvalues import PValues
+from pvfmeta.contracts.studies import Studies
 from pvfmeta.engine import guards
 from pvfmeta.numerics import Array
 from pvfmeta.registry.parts import Entry
@@ -15,8 +16,25 @@ from pvfmeta.testing._common import BATCH_SHAPE, NO_ROWS, STUDY_COUNTS, close, r
 _NULL_DRAWS = 30_000
 
 
+def _maker(entry: Entry) -> _common.Maker:
+    return _common.maker_for(
+        lambda s: entry.part.combine_studies(PValues(z=s.effect[None]), s.se, s)
+    )
+
+
+def _studies(entry: Entry, se: Array) -> Studies:
+    """Each study's data follow from its standard error, and so stay with it in any order."""
+    relative = se / se.max(axis=-1, keepdims=True)
+    maker = _maker(entry)
+    return (
+        maker(0.0 * se, se**2)
+        if _common.has_units(maker)
+        else maker(relative, (0.1 + relative) ** 2)
+    )
+
+
 def _combine(entry: Entry, z: Array, se: Array) -> PValues:
-    combined = entry.part.combine(PValues(z=z.copy()), se.copy())
+    combined = entry.part.combine_studies(PValues(z=z.copy()), se.copy(), _studies(entry, se))
     return guards.as_pvalues(entry, combined, z.shape[:-1], NO_ROWS)
 
 
@@ -33,38 +51,45 @@ def batches(entry: Entry) -> None:
     )
 
 
-def value_range(entry: Entry) -> None:
-    for k in STUDY_COUNTS:
-        z, se = sample(200, k)
-        combined = _combine(entry, z + np.linspace(-4, 4, 200)[:, None], se)
-        require(close(combined.p + combined.q, 1), "Its p and q do not add up to 1. Correct one.")
+@_common.for_each_count
+def value_range(entry: Entry, k: int) -> None:
+    z, se = sample(200, k)
+    combined = _combine(entry, z + np.linspace(-4, 4, 200)[:, None], se)
+    require(close(combined.p + combined.q, 1), "Its p and q do not add up to 1. Correct one.")
 
 
-def monotonicity(entry: Entry) -> None:
-    for k in STUDY_COUNTS:
-        effect, se = sample(12, k)
-        mu = np.linspace(-3, 3, 61)[:, None, None]
-        require(
-            np.diff(_combine(entry, (mu - effect) / np.sqrt(se), se).p, axis=0) > -1e-9,
-            "The combined p-value falls as the studies' p-values rise. Return the tail that is "
-            "small when they are small: look for a sign, or sf in place of cdf.",
-        )
+@_common.for_each_count
+def monotonicity(entry: Entry, k: int) -> None:
+    effect, se = sample(12, k)
+    mu = np.linspace(-3, 3, 61)[:, None, None]
+    require(
+        np.diff(_combine(entry, (mu - effect) / np.sqrt(se), se).p, axis=0) > -1e-9,
+        "The combined p-value falls as the studies' p-values rise. Return the tail that is "
+        "small when they are small: look for a sign, or sf in place of cdf.",
+    )
 
 
-def uniformity(entry: Entry) -> None:
+@_common.for_each_count
+def uniformity(entry: Entry, k: int) -> None:
+    if entry.part.has_own_null:
+        return
     levels = np.array([0.005, 0.025, 0.1, 0.3, 0.5, 0.7, 0.9, 0.975, 0.995])
     # Four Monte Carlo standard errors, and a little for a good approximation.
     allowed = 4 * np.sqrt(levels * (1 - levels) / _NULL_DRAWS) + 0.002
-    for k in STUDY_COUNTS:
-        z = np.random.default_rng(k).standard_normal((_NULL_DRAWS, k))
-        rates = (_combine(entry, z, sample(k)[1]).p[:, None] <= levels).mean(axis=0)
-        worst = np.argmax(abs(rates - levels) / allowed)
-        require(
-            abs(rates - levels) < allowed,
-            f"With {k} uniform p-values, the result is below {levels[worst]:g} in a share of "
-            f"{rates[worst]:.4f}, so its intervals would not have their level. Check the null "
-            "distribution, its scale and its degrees of freedom.",
-        )
+    z = np.random.default_rng(k).standard_normal((_NULL_DRAWS, k))
+    combined = _combine(entry, z, sample(k)[1]).p
+    rates = (combined[:, None] <= levels).mean(axis=0)
+    if not entry.part.smooth:
+        # A curve with steps can be uniform only to within the size of one.
+        step = np.unique(combined.round(9), return_counts=True)[1].max() / _NULL_DRAWS
+        rates = levels + np.sign(rates - levels) * np.maximum(abs(rates - levels) - step, 0)
+    worst = np.argmax(abs(rates - levels) / allowed)
+    require(
+        abs(rates - levels) < allowed,
+        f"With {k} uniform p-values, the result is below {levels[worst]:g} in a share of "
+        f"{rates[worst]:.4f}, so its intervals would not have their level. Check the null "
+        "distribution, its scale and its degrees of freedom.",
+    )
 
 
 def inputs_unchanged(entry: Entry) -> None:
@@ -72,7 +97,12 @@ def inputs_unchanged(entry: Entry) -> None:
     p = PValues(z=z)
     forms = p.p, p.q, p.log_p, p.log_q, p.z
     _common.require_unchanged(
-        lambda: (entry.part.combine(p, se), entry.part.statistic(p, se)), se, *forms
+        lambda: (
+            entry.part.combine_studies(p, se, _studies(entry, se)),
+            entry.part.statistic(p, se),
+        ),
+        se,
+        *forms,
     )
 
 
@@ -83,6 +113,8 @@ def pickling(entry: Entry) -> None:
 def tails(entry: Entry) -> None:
     se = sample(3)[1]
     _combine(entry, np.array([[-40.0, 0, 45], [-1e4, 2e4, 1], [-1e9] * 3, [1e9] * 3]), se)
+    if not entry.part.smooth:
+        return  # a permutation test has a least p-value
     combined = _combine(entry, np.array([[-9.0] * 3, [9.0] * 3]), se)
     require(
         (combined.p[0] < 1e-6) & (combined.q[1] < 1e-6),
@@ -108,30 +140,30 @@ def study_order(entry: Entry) -> None:
     )
 
 
-def fast_path(entry: Entry) -> None:
+@_common.for_each_count
+def fast_path(entry: Entry, k: int) -> None:
     levels = np.array([0.025, 0.3, 0.5, 0.975])
-    for k in STUDY_COUNTS:
-        effect, se = sample(3, k)
-        closed = entry.part.quantile(
-            PValues(levels[:, None, None]), lambda p, e=effect, s=se: e + s * p.z, se
-        )
-        if closed is not None:
-            _require_levels(entry, np.asarray(closed), effect, se, levels[:, None], "quantile")
-        critical = [entry.part.critical_value(float(level), se) for level in levels]
-        statistic = entry.part.statistic(PValues(z=effect), se)
-        require(
-            (statistic is None) == (critical[0] is None),
-            "It defines only one of statistic and critical_value. Define both or neither.",
-        )
-        if statistic is not None:
-            root = _bisect(entry, effect, se, np.array([np.broadcast_to(c, 3) for c in critical]))
-            _require_levels(entry, root, effect, se, levels[:, None], "statistic or critical_value")
+    effect, se = sample(3, k)
+    closed = entry.part.quantile(
+        PValues(levels[:, None, None]), lambda p, e=effect, s=se: e + s * p.z, se
+    )
+    if closed is not None:
+        _require_levels(entry, np.asarray(closed), effect, se, levels[:, None], "quantile")
+    critical = [entry.part.critical_value(float(level), se) for level in levels]
+    statistic = entry.part.statistic(PValues(z=effect), se)
+    require(
+        (statistic is None) == (critical[0] is None),
+        "It defines only one of statistic and critical_value. Define both or neither.",
+    )
+    if statistic is not None:
+        root = _bisect(entry, effect, se, np.array([np.broadcast_to(c, 3) for c in critical]))
+        _require_levels(entry, root, effect, se, levels[:, None], "statistic or critical_value")
 
 
 def slopes(entry: Entry) -> None:
     z, se = sample(5)
     own = entry.part.log_slopes(PValues(z=z), se)
-    if own is not None:
+    if own is not None and entry.part.smooth:
         rises = np.subtract(
             *(_combine(entry, z + step * np.eye(5), se).z for step in (1e-5, -1e-5))
         )

@@ -1,14 +1,16 @@
 """What the checks of all kinds share."""
 
+import contextlib
 import pickle
 from collections.abc import Callable
+from functools import partial, wraps
 from typing import Any
 
 import numpy as np
 
 from pvfmeta._errors import InputError
-from pvfmeta.contracts.studies import Studies
-from pvfmeta.effects.counts import COUNT_ROLES, table_effects
+from pvfmeta.contracts.studies import ROLES, Studies
+from pvfmeta.effects.measures import MEASURES
 from pvfmeta.numerics import Array
 from pvfmeta.registry.parts import Entry
 
@@ -40,25 +42,71 @@ def sample(*shape: int) -> tuple[Array, Array]:
     return rng.normal(0.3, 0.8, shape), rng.uniform(0.1, 0.6, shape) ** 2
 
 
-def with_counts(effect: Array, variance: Array) -> Studies:
-    """Tables of counts whose log odds ratios and variances are near the given ones."""
-    total = np.ceil(8 / variance) + 4
-    events = (
+Maker = Callable[[Array, Array], Studies]
+
+
+class _AnyColumn(dict[str, Array]):
+    """Gives a part whatever column it asks for by name: sizes, which follow the variances."""
+
+    def __missing__(self, _: str) -> Array:
+        return self["n"]
+
+
+def _plain(effect: Array, variance: Array) -> Studies:
+    return Studies(effect.view(), variance.view())
+
+
+def with_columns(effect: Array, variance: Array) -> Studies:
+    """Effects with the further columns that parts most often need."""
+    n = np.ceil(8 * variance.max(axis=-1, keepdims=True) / variance + 1e-6) + 4
+    return Studies(effect.view(), variance.view(), data=_AnyColumn(n=n, df=n - 2), kind="effects")
+
+
+def _raw(code: str, effect: Array, variance: Array) -> Studies:
+    """Raw data whose effects and variances are not far from the given ones."""
+    measure, total = MEASURES[code], np.ceil(8 / variance) + 4
+    events = [
         np.clip(np.round(total / (1 + np.exp(s * effect / 2))), 1, total - 1) for s in (-1, 1)
-    )
-    counts = next(events), total, next(events), total
-    return Studies(
-        *table_effects(*counts, "OR"), (), "OR", dict(zip(COUNT_ROLES, counts, strict=True))
-    )
+    ]
+    means = np.exp(effect / 4), np.ones_like(total), total
+    columns = {
+        "means": (*means, *means[1:2] * 2, total),
+        "single_means": means,
+        "correlations": (np.tanh(effect / 2), total),
+    }.get(measure.kind, (events[0], total, events[1], total))
+    data = dict(zip(ROLES[measure.kind], columns, strict=False))
+    return Studies(*measure.effects(data), (), code, data, measure.kind)
 
 
-def needs_counts(run: Callable[[Studies], object]) -> bool:
-    """Whether a part refuses plain effects, or looks in vain for their counts."""
-    try:
-        run(Studies(*sample(5)))
-    except (InputError, KeyError):
-        return True
-    return False
+with_counts = partial(_raw, "OR")
+_RAW = [partial(_raw, code) for code, measure in MEASURES.items() if measure.formula]
+
+
+def maker_for(run: Callable[[Studies], object]) -> Maker:
+    """The first kind of data that a part neither refuses nor searches in vain for a column."""
+    for maker in _plain, with_counts, with_columns, *_RAW:
+        for k in 5, 20:
+            with contextlib.suppress(InputError, KeyError):
+                run(maker(*sample(k)))
+                return maker
+    return _plain
+
+
+def has_units(maker: Maker) -> bool:
+    """Whether its data can be shifted and scaled, which raw data cannot."""
+    return maker in (_plain, with_columns)
+
+
+def for_each_count(check: Callable[[Entry, int], None]) -> Callable[[Entry], None]:
+    """Run a check with few and with many studies. A part may refuse some of those numbers."""
+
+    @wraps(check)
+    def run(entry: Entry) -> None:
+        for k in STUDY_COUNTS:
+            with contextlib.suppress(InputError):
+                check(entry, k)
+
+    return run
 
 
 def require_rows_agree(run: Callable[[Array, Array], Array], first: Array, second: Array) -> None:

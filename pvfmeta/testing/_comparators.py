@@ -5,24 +5,27 @@ from typing import Any
 
 import numpy as np
 
-from pvfmeta._errors import FitError
+from pvfmeta._errors import FitError, InputError
 from pvfmeta.contracts.pvalues import PValues
 from pvfmeta.contracts.studies import Studies
 from pvfmeta.engine import guards
 from pvfmeta.numerics import Array
 from pvfmeta.registry.parts import Entry
-from pvfmeta.testing import _common
+from pvfmeta.testing import _common, _null
 from pvfmeta.testing._common import BATCH_SHAPE, NO_ROWS, STUDY_COUNTS, close, require, sample
 
 _LEVELS = np.array([0.025, 0.3, 0.6, 0.975])
+_NULL_DRAWS, _NULL_STUDIES = 1000, 10
+# Published methods cover 93% or more of these easy data sets. This is six standard errors below.
+_LEAST_COVERAGE = 0.88
 
 
-def _needs_counts(entry: Entry) -> bool:
-    return _common.needs_counts(lambda studies: entry.part.fit_studies(studies, np.array(0.1)))
+def _maker(entry: Entry) -> _common.Maker:
+    return _common.maker_for(lambda studies: entry.part.fit_studies(studies, np.array(0.1)))
 
 
 def _studies(entry: Entry, effect: Array, variance: Array) -> Studies:
-    return (_common.with_counts if _needs_counts(entry) else Studies)(effect, variance)
+    return _maker(entry)(effect, variance)
 
 
 def _fit(entry: Entry, effect: Array, variance: Array) -> Any:
@@ -31,9 +34,15 @@ def _fit(entry: Entry, effect: Array, variance: Array) -> Any:
 
 
 def _ask(entry: Entry, method: str, values: Array, effect: Array, variance: Array) -> Array:
-    """A method of the distribution at the same values for each data set, which come last."""
-    batch = effect.shape[:-1]
-    answer = getattr(_fit(entry, effect, variance), method)(values.reshape(-1, *[1] * len(batch)))
+    """A method of the distribution at the same values for each data set, which come last.
+
+    The cdf stands in for one that it does not have.
+    """
+    batch, fitted = effect.shape[:-1], _fit(entry, effect, variance)
+    if not hasattr(fitted, method) and method != "cdf":
+        cdf = _ask(entry, "cdf", values, effect, variance)
+        return 1 - cdf if method == "sf" else cdf
+    answer = getattr(fitted, method)(values.reshape(-1, *[1] * len(batch)))
     return np.moveaxis(guards.as_numbers(entry, answer, (values.size, *batch), NO_ROWS), 0, -1)
 
 
@@ -58,7 +67,7 @@ def value_range(entry: Entry) -> None:
         require(close(p + q, 1), "Its cdf and sf do not add up to 1. Correct one.")
     # One study and tied effects are ordinary input: they need a value, or a FitError.
     for k in 1, 3:
-        with contextlib.suppress(FitError):
+        with contextlib.suppress(FitError, InputError):
             _ask(entry, "ppf", _LEVELS, np.full(k, 0.5), sample(k)[1])
 
 
@@ -82,8 +91,12 @@ def pickling(entry: Entry) -> None:
 
 def tails(entry: Entry) -> None:
     fitted = _fit(entry, *sample(5))
-    far = fitted.cdf(np.array([-1e12])), fitted.sf(np.array([1e12]))
+    if not entry.part.smooth:
+        return  # a permutation test has a least p-value
+    far = fitted.cdf(np.array([-1e12])), _ask(entry, "sf", np.array([1e12]), *sample(5))
     require(np.array(far) < 1e-6, "Its cdf does not tend to 0 and 1. Do not clip it.")
+    if not all(hasattr(fitted, method) for method in ("sf", "pdf", "ppf")):
+        return
     low, high = fitted.ppf(np.array([1e-9, 1 - 1e-9]))
     require(
         fitted.sf(np.array([high + (high - low) / 4])) > 0
@@ -93,26 +106,68 @@ def tails(entry: Entry) -> None:
 
 
 def equivariance(entry: Entry) -> None:
-    if _needs_counts(entry):
-        return  # counts have no units to change
+    if not _common.has_units(_maker(entry)):
+        return
     effect, variance = sample(7, 5)
-    _common.require_equivariant(
-        lambda shift, factor: (
-            _ask(entry, "ppf", _LEVELS, (effect + shift) * factor, variance * factor**2) / factor
-            - shift
-        )
-    )
+    has_ppf = hasattr(_fit(entry, effect, variance), "ppf")
+
+    def moved(shift: float, factor: float) -> Array:
+        data = (effect + shift) * factor, variance * factor**2
+        if has_ppf:
+            return _ask(entry, "ppf", _LEVELS, *data) / factor - shift
+        return _ask(entry, "cdf", (_LEVELS + shift) * factor, *data)
+
+    _common.require_equivariant(moved)
 
 
 def fast_path(entry: Entry) -> None:
-    for k in STUDY_COUNTS:
-        fitted = _fit(entry, *sample(k))
-        mu = fitted.ppf(_LEVELS)
-        require(close(fitted.cdf(mu), _LEVELS, 1e-6), "Its ppf does not undo its cdf. Correct one.")
-        slope = (fitted.cdf(mu + 1e-5) - fitted.cdf(mu - 1e-5)) / 2e-5
-        require(
-            close(fitted.pdf(mu), slope, 1e-3), "Its pdf is not the slope of its cdf. Correct one."
+    for k in STUDY_COUNTS if entry.part.smooth else ():
+        fitted, mu = _fit(entry, *sample(k)), _LEVELS
+        if hasattr(fitted, "ppf"):
+            mu = fitted.ppf(_LEVELS)
+            require(
+                close(fitted.cdf(mu), _LEVELS, 1e-6), "Its ppf does not undo its cdf. Correct one."
+            )
+        if hasattr(fitted, "pdf"):
+            slope = (fitted.cdf(mu + 1e-5) - fitted.cdf(mu - 1e-5)) / 2e-5
+            require(
+                close(fitted.pdf(mu), slope, 1e-3),
+                "Its pdf is not the slope of its cdf. Correct one.",
+            )
+
+
+def level(entry: Entry) -> None:
+    if entry.part.has_own_null:
+        return
+    # Studies with one true effect suit every method, the fixed-effect ones too.
+    for whole, _ in _null.studies_around(_null.TRUE_MEAN):
+        shape = _NULL_DRAWS, _NULL_STUDIES
+        effect, variance, *data = (
+            values[: shape[0] * shape[1]].reshape(shape)
+            for values in (whole.effect, whole.variance, *whole.data.values())
         )
+        studies = Studies(
+            effect,
+            variance,
+            (),
+            whole.measure,
+            dict(zip(whole.data, data, strict=True)),
+            whole.kind,
+        )
+        try:
+            fitted = entry.part.fit_studies(studies, np.zeros(_NULL_DRAWS))
+        except (InputError, KeyError):
+            continue
+        covered = np.mean(
+            abs(fitted.cdf(np.full((1, _NULL_DRAWS), _null.TRUE_MEAN)) - 0.5) <= 0.475
+        )
+        require(
+            covered >= _LEAST_COVERAGE,
+            f"Its 95% interval holds the true mean of {_NULL_STUDIES} homogeneous studies in a share "
+            f"of {covered:.3f}, so it is far too narrow or biased. Look for a variance in place of a "
+            "standard error, or set has_own_null.",
+        )
+        return
 
 
 CHECKS = (
@@ -125,4 +180,5 @@ CHECKS = (
     tails,
     equivariance,
     fast_path,
+    level,
 )

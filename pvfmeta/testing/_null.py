@@ -6,11 +6,10 @@ import numpy as np
 from scipy import special
 
 from pvfmeta.contracts.studies import Studies
-from pvfmeta.effects import formulas
-from pvfmeta.effects.counts import COUNT_MEASURES, COUNT_ROLES
-from pvfmeta.effects.intake import Intake
-from pvfmeta.effects.measures import MEASURES
+from pvfmeta.effects.measures import MEASURES, measures_of
+from pvfmeta.numerics import Array
 
+TRUE_MEAN = 0.1
 _STUDIES = 10_000
 
 
@@ -19,43 +18,32 @@ def studies_around(mean: float) -> Iterator[tuple[Studies, bool]]:
     rng = np.random.default_rng(_STUDIES)
     n1, n2 = rng.integers(60, 200, (2, _STUDIES))
     se = rng.uniform(0.1, 0.6, _STUDIES)
-    yield (
-        formulas.from_effects(Intake({"effect": rng.normal(mean, se), "se": se}), None).studies,
-        False,
-    )
+    effect = rng.normal(mean, se)
+    yield Studies(effect, se**2), False
     control = rng.uniform(0.25, 0.5, _STUDIES)
-    for code in COUNT_MEASURES:
+    for code in measures_of("counts"):
         scale = MEASURES["PLO" if code == "OR" else code]
         risk = scale.to_natural(scale.to_analysis(control) + mean)
-        counts = rng.binomial(n1, risk), n1, rng.binomial(n2, control), n2
-        yield (
-            formulas.from_counts(Intake(dict(zip(COUNT_ROLES, counts, strict=True))), code).studies,
-            True,
-        )
+        yield _raw(code, rng.binomial(n1, risk), n1, rng.binomial(n2, control), n2), True
     arms = [
         (rng.normal(centre, n**-0.5), np.sqrt(rng.chisquare(n - 1) / (n - 1)), n)
         for centre, n in ((mean, n1), (0, n2))
     ]
-    means = dict(zip(formulas.MEAN_ROLES, (*arms[0], *arms[1]), strict=True))
-    for code in formulas.MEAN_MEASURES:
-        yield formulas.from_means(Intake(means), code).studies, False
+    yield from ((_raw(code, *arms[0], *arms[1]), False) for code in ("SMD", "MD"))
     # Bartlett's decomposition draws a sample correlation without its sample.
     across = np.sinh(mean) * np.sqrt(rng.chisquare(n1 - 1)) + rng.standard_normal(_STUDIES)
-    r = across / np.sqrt(across**2 + rng.chisquare(n1 - 2))
-    yield formulas.from_correlations(Intake({"r": r, "n": n1}), None).studies, False
-    yield (
-        formulas.from_proportions(
-            Intake({"events": rng.binomial(n1, special.expit(mean)), "total": n1}), None
-        ).studies,
-        True,
-    )
-    rates = rng.poisson(0.3 * n1 * np.exp(mean)), n1, rng.poisson(0.3 * n2), n2
-    yield (
-        formulas.from_rates(
-            Intake(dict(zip(formulas.RATE_ROLES, rates, strict=True))), None
-        ).studies,
-        True,
-    )
+    yield _raw("ZCOR", across / np.sqrt(across**2 + rng.chisquare(n1 - 2)), n1), False
+    yield _raw("PLO", rng.binomial(n1, special.expit(mean)), n1), True
+    yield _raw("IRR", rng.poisson(0.3 * n1 * np.exp(mean)), n1, rng.poisson(0.3 * n2), n2), True
+    yield _raw("MN", *arms[0]), False
+    sizes = n1 + n2 + 0.0
+    yield Studies(effect, se**2, data={"n": sizes, "df": sizes - 2}), False
+
+
+def _raw(code: str, *columns: Array) -> Studies:
+    measure = MEASURES[code]
+    data = {role: values + 0.0 for role, values in zip(measure.roles, columns, strict=True)}
+    return Studies(*measure.effects(data), (), code, data, measure.kind)
 
 
 def selected_around(mean: float) -> Iterator[Studies]:

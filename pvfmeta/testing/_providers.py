@@ -1,41 +1,34 @@
 """The checks of a provider."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pvfmeta._errors import InputError, PvfmetaError
 from pvfmeta.contracts.heterogeneity import Heterogeneity
 from pvfmeta.contracts.pvalues import PValues
 from pvfmeta.contracts.studies import Studies
-from pvfmeta.effects import formulas
-from pvfmeta.effects.counts import COUNT_MEASURES, COUNT_ROLES
-from pvfmeta.effects.intake import Intake
 from pvfmeta.engine import guards
 from pvfmeta.numerics import Array
 from pvfmeta.registry.parts import Entry
 from pvfmeta.testing import _common, _null
 from pvfmeta.testing._common import BATCH_SHAPE, NO_ROWS, close, require, sample
 
-_TAU2, _TRUE_MEAN = (0.0, 0.2), 0.1
-_COUNTS = ([12, 3, 44, 7, 20], [80, 25, 310, 52, 60]), ([21, 5, 59, 6, 11], [78, 24, 305, 50, 61])
-_MEANS = ([5.1, 6, 4.4, 5, 4], [1.2, 2, 0.9, 1, 1], [40] * 5), ([4.6] * 5, [1.1] * 5, [38] * 5)
+_TAU2, _TRUE_MEAN = (0.0, 0.2), _null.TRUE_MEAN
 
 
 def _studies(entry: Entry) -> Studies:
-    """The first kind of data that the provider accepts."""
-    counts = dict(zip(COUNT_ROLES, (*_COUNTS[0], *_COUNTS[1]), strict=True))
-    means = dict(zip(formulas.MEAN_ROLES, (*_MEANS[0], *_MEANS[1]), strict=True))
-    candidates = [formulas.from_counts(Intake(counts), code).studies for code in COUNT_MEASURES]
-    candidates += [
-        formulas.from_means(Intake(means), code).studies for code in formulas.MEAN_MEASURES
-    ]
-    for studies in candidates:
-        try:
-            entry.part.bind(studies, Heterogeneity())
-        except InputError:
-            continue
-        return studies
-    correlations = {"r": [0.1, 0.3, -0.2, 0.5, 0.2], "n": [30, 50, 40, 25, 90]}
-    return formulas.from_correlations(Intake(correlations), None).studies
+    """Counts if the provider takes them, and otherwise the first kind of data that it does."""
+
+    def run(studies: Studies) -> object:
+        return entry.part.bind(studies, Heterogeneity())(np.zeros(1))
+
+    maker: _common.Maker = _common.with_counts
+    try:
+        run(maker(*sample(5)))
+    except (InputError, KeyError):
+        maker = _common.maker_for(run)
+    return replace(maker(*sample(5)), labels=tuple("ABCDE"))
 
 
 def _pvalues(
@@ -102,7 +95,7 @@ def equivariance(entry: Entry) -> None:
 
     try:
         moved(0.0, 1.0)
-    except InputError:
+    except (InputError, KeyError):
         return  # it needs raw data, which have no units to change
     _common.require_equivariant(moved)
 
@@ -124,14 +117,10 @@ def uniformity(entry: Entry) -> None:
     for studies, is_discrete in _null.studies_around(_TRUE_MEAN):
         try:
             fault = _misfit(entry, studies, is_discrete)
-        except InputError:
+        except (InputError, KeyError):
             continue
         # A provider of plain effects may be a correction for selection, and cannot be asked.
-        selected = (
-            ()
-            if set(studies.data) - {"effect", "se", "variance"}
-            else _null.selected_around(_TRUE_MEAN)
-        )
+        selected = () if studies.data else _null.selected_around(_TRUE_MEAN)
         require(not fault or not all(_misfit(entry, each, False) for each in selected), fault)
         return
 
@@ -155,13 +144,26 @@ def _misfit(entry: Entry, studies: Studies, is_discrete: bool) -> str:
     return ""
 
 
+def heterogeneity(entry: Entry) -> None:
+    studies = _studies(entry)
+    # A random effect ten times as wide as a study must make its curve several times as wide.
+    tau = 10 * studies.se.max()
+    mu = studies.effect.mean() + tau * np.array([-1.0, 1.0])
+    without, within = (np.diff(_pvalues(entry, mu, tau2).p, axis=0) for tau2 in (0.0, tau**2))
+    require(
+        within < 0.95 * without,
+        "Its p-values hardly change with tau2, so random-effects intervals would be far too narrow. "
+        "Use heterogeneity.adjust(studies.variance), or define curves in place of bind.",
+    )
+
+
 def data_set_batches(entry: Entry) -> None:
     effect, variance = sample(7, 5)
     try:
         together = _pvalues(
             entry, np.zeros((1, 7)), np.full(7, 0.2), _common.with_counts(effect, variance)
         ).p[0]
-    except (PvfmetaError, ValueError, TypeError, IndexError):
+    except (PvfmetaError, ValueError, TypeError, LookupError):
         return  # it serves single fits only, and fit_many will say so
     for row in range(7):
         alone = _pvalues(entry, np.zeros(1), 0.2, _common.with_counts(effect[row], variance[row]))
@@ -182,5 +184,6 @@ CHECKS = (
     equivariance,
     fast_path,
     uniformity,
+    heterogeneity,
     data_set_batches,
 )

@@ -2,21 +2,28 @@
 
 import pvfmeta as pm
 from pvfmeta_extras._best_of import BestOf
-from pvfmeta_extras._combiners import Cauchy, EdgingtonWeighted
-from pvfmeta_extras._half_normal import HalfNormal
+from pvfmeta_extras._combiners import Cauchy, EdgingtonWeighted, Lancaster, Ordered
+from pvfmeta_extras._hardy_thompson import HardyThompson
 from pvfmeta_extras._henmi_copas import HenmiCopas
 from pvfmeta_extras._selected import Selected
 from pvfmeta_extras._sidik_jonkman import SidikJonkman
+from pvfmeta_extras._sign_flip import SignFlip
 from pvfmeta_extras._skew_normal import SkewNormal
+
+HalfNormal = pm.HalfNormal
 
 __all__ = [
     "BestOf",
     "Cauchy",
     "EdgingtonWeighted",
     "HalfNormal",
+    "HardyThompson",
     "HenmiCopas",
+    "Lancaster",
+    "Ordered",
     "Selected",
     "SidikJonkman",
+    "SignFlip",
     "SkewNormal",
 ]
 
@@ -24,13 +31,14 @@ __all__ = [
 @pm.hookimpl
 def pvfmeta_combiners() -> list[pm.Combiner]:
     """Offer the combiners."""
-    return [EdgingtonWeighted(), EdgingtonWeighted("inverse_variance"), Cauchy()]
+    weighted = EdgingtonWeighted(), EdgingtonWeighted("inverse_variance")
+    return [*weighted, Cauchy(), Lancaster(), Ordered(), SignFlip()]
 
 
 @pm.hookimpl
 def pvfmeta_adjusters() -> list[pm.Adjuster]:
-    """Offer the adjusters."""
-    return [SidikJonkman(), HalfNormal()]
+    """Offer the adjuster."""
+    return [SidikJonkman()]
 
 
 @pm.hookimpl
@@ -41,8 +49,8 @@ def pvfmeta_providers() -> list[pm.Provider]:
 
 @pm.hookimpl
 def pvfmeta_comparators() -> list[pm.Comparator]:
-    """Offer the comparator."""
-    return [HenmiCopas()]
+    """Offer the comparators."""
+    return [HenmiCopas(), HardyThompson()]
 
 
 @pm.hookimpl

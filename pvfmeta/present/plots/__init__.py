@@ -1,4 +1,4 @@
-"""Private. Plots, drawn without pyplot so that they need no display and change no state."""
+"""Draws plots without pyplot, so that they need no display and change no state. Private."""
 
 from pvfmeta._errors import InputError
 

@@ -58,8 +58,8 @@ def draw_drapery(
     handles: list[Any] = []
     intervals = pooled_intervals(analysis, alpha)
     for number, (fit, interval) in enumerate(zip(analysis.fits, intervals, strict=True)):
-        look, mu = style.method_style(fit.method.name), _grid_for(fit, view)
-        curve = fit.distribution.rough().confidence_curve(mu[:, None])[:, 0]
+        look, mu = style.method_style(fit.method.key), _grid_for(fit, view)
+        curve = fit.outcome.sketch().confidence_curve(mu[:, None])[:, 0]
         # The first method is the one most looked at, so it lies on top.
         on_top = 3 - number / 100
         handles += ax.plot(
@@ -103,14 +103,16 @@ def density(document: Document, ax: Axes | None = None) -> Figure:
     view = document.look.view or view
     effect_axis(ax, measure, view)
     for fit, (_, low, high) in zip(analysis.fits, intervals, strict=True):
-        look, mu = style.method_style(fit.method.name), _grid_for(fit, view, (low, high))
+        if fit.distribution.has_steps and has_density(analysis):
+            continue
+        look, mu = style.method_style(fit.method.key), _grid_for(fit, view, (low, high))
         repeats = sum(line.get_color() == look["color"] for line in _densities(ax))
         if repeats:
             look["linestyle"] = _OVERLAY_DASHES[(repeats - (look["linestyle"] == "-")) % 3]
         label = fit.label
         if fit.is_combiner and len(analysis.fits) == 1:
-            label += f" ({fit.settings.provider.label}, {fit.settings.adjuster.label})"
-        x, y = measure.to_natural(mu), fit.distribution.rough().pdf(mu[:, None])[:, 0]
+            label += f" ({fit.provider.label}, {fit.settings.adjuster.label})"
+        x, y = measure.to_natural(mu), fit.outcome.sketch().pdf(mu[:, None])[:, 0]
         ax.plot(x, y, linewidth=1.6, label=label, gid=_DENSITY, **look)
         if len(analysis.fits) <= 2:
             inside = (mu >= low) & (mu <= high)
@@ -122,6 +124,11 @@ def density(document: Document, ax: Axes | None = None) -> Figure:
     peak = max(float(np.max(line.get_ydata())) for line in lines)
     _legend_on_top(ax, list(lines), [str(line.get_label()) for line in lines], peak or 1.0)
     return style.figure_of(ax)
+
+
+def has_density(analysis: Analysis) -> bool:
+    """Whether any of its curves is without steps."""
+    return not all(fit.distribution.has_steps for fit in analysis.fits)
 
 
 def _level(p: Any) -> Any:

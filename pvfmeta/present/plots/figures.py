@@ -43,14 +43,14 @@ def drapery_above_forest(document: Document) -> Figure:
 
 def steps_forest(document: Document, steps: Steps, ax: Axes | None = None) -> Figure:
     """Draw a row for each step, and a diamond for all the studies."""
-    plot = Forest(content.of_steps(steps, document.analysis, document.alpha))
+    plot = Forest(content.of_steps(steps, document))
     figure, estimate = _show(plot, ax), steps.whole.interval(document.alpha)[0]
     if np.isfinite(estimate):
         (ax or figure.axes[0]).vlines(
             document.measure.to_natural(estimate),
             plot.header_height,
             plot.height,
-            colors=style.method_style(steps.whole.method.name)["color"],
+            colors=style.method_style(steps.whole.method.key)["color"],
             linestyles="dotted",
             linewidths=0.8,
         )

@@ -45,7 +45,7 @@ def funnel(document: Document, ax: Axes | None = None) -> Figure:
         handles += [band] * bool(label)
         labels += [label] * bool(label)
     if known:
-        colour = style.method_style(fit.method.name)["color"]
+        colour = style.method_style(fit.method.key)["color"]
         handles.append(ax.axvline(measure.to_natural(estimate), color=colour, ls="--", lw=1.2))
         labels.append(fit.label)
     size = 5 if studies.k < 100 else 3

@@ -1,5 +1,6 @@
 """Figures, colours and fonts that all the plots share."""
 
+import base64
 import io
 import warnings
 import zlib
@@ -8,7 +9,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from matplotlib import font_manager, rcParams
+from matplotlib import font_manager, rc_context, rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
@@ -20,7 +21,8 @@ from pvfmeta.present.escaping import one_line
 
 FONT_SIZE = 9.0
 GREY, DARK_GREY, SQUARE = "#b4b4b4", "#555555", "#8c8c8c"
-FORMATS = ("png", "svg", "pdf")
+FORMATS = ("png", "svg", "pdf", "tif", "tiff")
+_TIFF_DPI = 600  # what journals ask of line art
 # From the palettes of Okabe and Ito, and of Paul Tol, for colour-blind readers.
 _STYLES = {
     "edgington": ("#0072b2", "-"),
@@ -44,6 +46,11 @@ _REPLACEMENT = "□"
 
 
 class _Figure(Figure):
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        # Journals refuse the Type 3 fonts that matplotlib writes by default.
+        with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(*arguments, **options)
+
     def _repr_png_(self) -> bytes:
         # Notebooks show a plain Figure only once pyplot has been used.
         return render(self, "png", dpi=100)
@@ -77,22 +84,32 @@ def format_of(path: PathLike) -> str:
     """The image format that a file name asks for."""
     suffix = Path(path).suffix.lower().lstrip(".")
     if suffix not in FORMATS:
-        raise InputError(f"Cannot write the plot {path}. End its name in .png, .svg or .pdf.")
+        raise InputError(
+            f"Cannot write the plot {path}. End its name in .png, .svg, .pdf or .tiff."
+        )
     return suffix
 
 
 def render(figure: Figure, image_format: str, dpi: float = 200) -> bytes:
     """The figure as the bytes of a file."""
     stream = io.BytesIO()
-    dpi = min(dpi, 16_000 / figure.get_figheight())
+    is_tiff = image_format.startswith("tif")
+    dpi = min(_TIFF_DPI if is_tiff else dpi, 16_000 / figure.get_figheight())
+    options = {"pil_kwargs": {"compression": "tiff_lzw"}} if is_tiff else {}
     try:
-        figure.savefig(stream, format=image_format, dpi=dpi)
+        figure.savefig(stream, format=image_format, dpi=dpi, **options)
     except (RuntimeError, ValueError, OSError, ImportError, MemoryError) as error:
         raise InputError(
             f"matplotlib cannot draw the plot: {str(error).partition(chr(10))[0]:.200}. Check the "
             "settings of your matplotlibrc, such as text.usetex, that need other programs."
         ) from None
     return stream.getvalue()
+
+
+def embedded(figure: Figure, image_format: str = "svg") -> str:
+    """The figure as the source of an image in a web page."""
+    content = base64.b64encode(render(figure, image_format, dpi=130)).decode()
+    return f"data:image/{image_format}{'+xml' * (image_format == 'svg')};base64,{content}"
 
 
 class Lettering:

@@ -15,7 +15,6 @@ from pvfmeta.present.numbers import counted, listed
 from pvfmeta.registry.parts import Entry
 
 T = TypeVar("T")
-Compose = Callable[[Analysis, float], Document]
 
 
 @dataclass(frozen=True)
@@ -27,6 +26,16 @@ class Item:
     dataset: Dataset | None = None
     analysis: Analysis | None = None
     problem: str = ""
+    is_unpooled: bool = False  # whether the problem is that the review's authors did not pool it
+    document: Document | None = None
+
+    @property
+    def title(self) -> str:
+        return self.key if self.name == self.key else f"{self.key} {self.name}"
+
+    @property
+    def verdict(self) -> str:
+        return self.problem if self.is_unpooled else f"No answer: {self.problem}"
 
 
 def progress(items: Iterable[T], task: str, shown: bool) -> Iterable[T]:
@@ -47,22 +56,31 @@ class Overview:
     settings: Settings
     source: str | None
     shows_progress: bool
+    is_recommended: bool = False
+    alpha: float = 0.05
+    baseline_risk: float | None = None
 
     def each(
-        self, function: Callable[[Item, Analysis], T], task: str = ""
+        self, function: Callable[[Document], T], task: str = ""
     ) -> Iterator[tuple[Item, T | None]]:
         """Results are computed on first use, so an analysis may still fail here, and alone."""
         for item in progress(self.items, task, self.shows_progress and bool(task)):
             try:
-                value = function(item, item.analysis) if item.analysis else None
+                value = function(item.document) if item.document else None
             except PvfmetaError as error:
-                yield replace(item, analysis=None, problem=str(error)), None
+                yield replace(item, analysis=None, document=None, problem=str(error)), None
             else:
                 yield item, value
 
     def described(self) -> str:
         """The settings in a sentence."""
         settings = self.settings
+        if self.is_recommended:
+            return (
+                "Method: the recommended analysis, which is Edgington's rule averaged over the "
+                "uncertainty in tau2, with mid-p values for odds and risk ratios from the counts "
+                "of five studies or more. Modified Hartung-Knapp is its classical companion."
+            )
         combined = any(method.kind == "combiner" for method in self.methods)
         pvalues = (
             f" Study p-values: {settings.provider.label}, alternative '{settings.alternative}'."
@@ -73,14 +91,13 @@ class Overview:
     def caution(self) -> str:
         """What holds for many of the analyses, and so is said once."""
         few = sum(
-            1 < item.analysis.studies.k <= 20 and item.analysis.lead.adjustment.is_plug_in_tau2
+            1 < item.analysis.studies.k <= 20 and item.analysis.fits[0].takes_tau2_as_known
             for item in self.items
             if item.analysis
         )
         return bool(few) * (
             f"In {counted(few, 'analysis', 'analyses')} of 2 to 20 studies tau2 is treated as "
-            "known, which can make an interval too narrow. Heterogeneity 'profile' allows for its "
-            "uncertainty."
+            "known, which can make an interval too narrow. --recommended allows for its uncertainty."
         )
 
 
@@ -104,6 +121,10 @@ def counts_sentence(outcomes: Sequence[tuple[Item, Any]], alpha: float) -> str:
     sentence = (
         f"Of {counted(len(outcomes), 'analysis', 'analyses')}, {len(answered):,} could be answered."
     )
+    if unpooled := sum(item.is_unpooled for item, _ in outcomes):
+        sentence += (
+            f" The review's authors did not pool {unpooled:,}; any subtotals are counted apart."
+        )
     if any(len(analysis.fits) > 1 for analysis in answered):
         sentence += (
             f" In {differing:,} the methods differ on whether the interval excludes no effect."

@@ -7,15 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from pvfmeta.engine.single import Analysis
 from pvfmeta.numerics import Array
-from pvfmeta.present import forest, notes, numbers, prose
+from pvfmeta.present import findings_table, forest, numbers, prose
 from pvfmeta.present.document import Document
 from pvfmeta.present.pages import render_page
 from pvfmeta.present.plots import axis, style
 from pvfmeta.present.review.overview import (
-    Compose,
-    Item,
     Overview,
     counts_sentence,
     dissenters,
@@ -23,13 +20,10 @@ from pvfmeta.present.review.overview import (
 )
 
 
-def render_review(overview: Overview, alpha: float, documents: Compose, command: str) -> bytes:
+def render_review(overview: Overview, command: str) -> bytes:
     """The overview, and then each analysis."""
-
-    def section(_: Item, analysis: Analysis) -> dict[str, Any]:
-        return _section(documents(analysis, alpha))
-
-    outcomes = list(overview.each(section, "Writing the report"))
+    outcomes, alpha = list(overview.each(_section, "Writing the report")), overview.alpha
+    rows = [(item.title, item.document) for item, _ in outcomes if item.document]
     return render_page(
         "review.html.j2",
         [*overview.methods, overview.settings.adjuster, overview.settings.provider],
@@ -39,6 +33,8 @@ def render_review(overview: Overview, alpha: float, documents: Compose, command:
         level=numbers.percent(alpha),
         outcomes=outcomes,
         has_published=any(found and found["published"] for _, found in outcomes),
+        findings=findings_table.grid(rows, alpha),
+        on_risks=findings_table.on_risks(overview.baseline_risk),
         command=command,
     )
 
@@ -46,15 +42,18 @@ def render_review(overview: Overview, alpha: float, documents: Compose, command:
 def _section(document: Document) -> dict[str, Any]:
     analysis, alpha, measure = document.analysis, document.alpha, document.measure
     first, published = analysis.fits[0], analysis.dataset.published
-    show, interval = numbers.Rounding.of(analysis, measure), first.interval(alpha)
+    show, interval = document.show, first.interval(alpha)
     differing = [fit.label for fit in dissenters(analysis, alpha)]
     if published and alpha == 0.05 and side(*published[1:3]) != side(*interval[1:]):
         differing.append("the review's own")
-    said = notes.on_analysis(analysis, alpha)
-    said += notes.on_subgroups(document.subgroups, alpha) if document.subgroups else ()
+    said = [*document.data_notes, *document.further_notes]
+    labels = analysis.studies.labels
     return {
         "measure": analysis.studies.measure or "",
         "k": analysis.studies.k,
+        "size": len(labels)
+        if len(set(labels)) == len(labels)
+        else numbers.rows_and_studies(labels),
         "method": first.label,
         "result": show.result(*interval),
         "estimate": _sort_key(measure.to_natural(interval[0])),
@@ -64,9 +63,13 @@ def _section(document: Document) -> dict[str, Any]:
         "published_key": _sort_key(measure.to_natural(published.estimate)) if published else "",
         "published_method": published and published.method,
         "differing": differing,
-        "opening": prose.opening(document),
+        "briefs": findings_table.briefs(document),
+        "before": prose.cautions(document, opening=True),
+        "opening": prose.result(document),
+        "cautions": prose.cautions(document, opening=False),
+        "details": list(prose.details(document)),
         "forest": _Picture(forest.of_analysis(document, predictions=False)),
-        "notes": said,
+        "notes": said if analysis.is_recommended else document.routine_notes,
     }
 
 

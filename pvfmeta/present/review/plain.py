@@ -2,40 +2,51 @@
 
 from typing import Any
 
+from pvfmeta._notes import of_kind
 from pvfmeta._version import __version__
-from pvfmeta.effects.measures import MEASURES
-from pvfmeta.engine.single import Analysis
 from pvfmeta.inference.distribution import RESULT_COLUMNS
-from pvfmeta.present import notes, numbers, records
+from pvfmeta.present import findings, findings_table, numbers, prose, records
+from pvfmeta.present.document import Document
 from pvfmeta.present.escaping import fill, one_line
-from pvfmeta.present.review.overview import Compose, Item, Overview, counts_sentence, dissenters
+from pvfmeta.present.review.overview import Item, Overview, counts_sentence, dissenters
 
-COLUMNS = ("analysis", "name", "measure", "k", "method", *RESULT_COLUMNS, "problem")
+COLUMNS = (
+    *("analysis", "name", "measure", "k", "method", *RESULT_COLUMNS),
+    *("problem", "n_studies", "cautions"),
+)
+FINDINGS_COLUMNS = ("analysis", "name", *findings.COLUMNS, "problem")
 # Keys may be added under one schema number, but never removed or given another meaning.
 REVIEW_SCHEMA = 1
 
 
-def rows(overview: Overview, alpha: float) -> list[dict[str, Any]]:
+def rows(overview: Overview) -> list[dict[str, Any]]:
     """A row for each analysis and method, or one for an analysis that has no answer."""
 
-    def of(_: Item, analysis: Analysis) -> list[dict[str, Any]]:
-        found = {fit.method.name: {**fit.row(alpha), "problem": ""} for fit in analysis.fits}
+    def of(document: Document) -> list[dict[str, Any]]:
+        analysis, cautions = document.analysis, findings_table.briefs(document)
+        found = {f.method.key: {**f.row(overview.alpha), "problem": ""} for f in analysis.fits}
         found |= {name: {"problem": why} for name, why in analysis.left_out.items()}
-        return [{"method": method.name, **found[method.name]} for method in overview.methods]
+        return [{"method": m.key, **found[m.key], "cautions": cautions} for m in overview.methods]
 
     return [
         _heading(item) | row
         for item, found in overview.each(of, "Tabulating")
-        for row in found or [{"method": "", "problem": item.problem}]
+        for row in found or [{"method": "", "problem": item.problem, "cautions": ""}]
     ]
 
 
-def record(overview: Overview, alpha: float, documents: Compose) -> dict[str, Any]:
+def findings_rows(overview: Overview) -> list[dict[str, Any]]:
+    """The summary of findings, with a row for each analysis."""
+    return [
+        {"analysis": item.key, "name": item.name, **(found or {}), "problem": item.problem}
+        for item, found in overview.each(findings_table.record)
+    ]
+
+
+def record(overview: Overview) -> dict[str, Any]:
     """Each analysis as ``analyze`` gives it, with its name and the review's own result."""
     analyses = []
-    for item, found in overview.each(
-        lambda _, a: records.analysis_record(documents(a, alpha)), "Tabulating"
-    ):
+    for item, found in overview.each(records.analysis_record, "Tabulating"):
         published = item.dataset and item.dataset.published
         own = {
             "published": records.strict(published._asdict()) if published else None,
@@ -49,9 +60,9 @@ def record(overview: Overview, alpha: float, documents: Compose) -> dict[str, An
     return {"schema": REVIEW_SCHEMA, "version": __version__, "analyses": analyses}
 
 
-def text(overview: Overview, alpha: float) -> str:
+def text(overview: Overview) -> str:
     """A block for each analysis, with a line for each method on the natural scale."""
-    outcomes = list(overview.each(lambda _, analysis: _lines(analysis, alpha)))
+    outcomes, alpha = list(overview.each(_lines)), overview.alpha
     legend = (
         f"Each line gives the estimate, its {numbers.percent(alpha)} interval and the p-value. A "
         "star marks a conclusion that differs from the first method's. The report and the JSON "
@@ -60,9 +71,8 @@ def text(overview: Overview, alpha: float) -> str:
     opening = [counts_sentence(outcomes, alpha), overview.described(), overview.caution(), legend]
     blocks = ["\n".join(fill(sentence) for sentence in opening if sentence)]
     for item, lines in outcomes:
-        title = item.key if item.name == item.key else f"{item.key} {item.name}"
-        lines = lines or [fill(f"No answer: {item.problem}", "    ", "  ")]
-        blocks.append("\n".join([fill(title, "    "), *lines]))
+        lines = lines or [fill(item.verdict, "    ", "  ")]
+        blocks.append("\n".join([fill(item.title, "    "), *lines]))
     return "\n\n".join(blocks)
 
 
@@ -73,12 +83,18 @@ def _heading(item: Item) -> dict[str, Any]:
         "name": item.name,
         "measure": studies and studies.measure,
         "k": studies and studies.k,
+        "n_studies": item.dataset and item.dataset.n_studies,
     }
 
 
-def _lines(analysis: Analysis, alpha: float) -> list[str]:
-    dataset, measure = analysis.dataset, MEASURES[analysis.studies.measure]
-    show, starred = numbers.Rounding.of(analysis, measure), dissenters(analysis, alpha)
+def _lines(document: Document) -> list[str]:
+    analysis, alpha, measure, show = (
+        document.analysis,
+        document.alpha,
+        document.measure,
+        document.show,
+    )
+    dataset, starred = analysis.dataset, dissenters(analysis, alpha)
     cells = [
         (
             one_line(fit.label),
@@ -97,11 +113,20 @@ def _lines(analysis: Analysis, alpha: float) -> list[str]:
             )
         )
     label, result = (max(len(row[column]) for row in cells) for column in (0, 1))
-    lines = [f"  {numbers.capitalised(measure.title)}, {numbers.counted(analysis.studies.k)}"]
+    size = numbers.rows_and_studies(analysis.studies.labels)
+    people = document.findings.totals.get("participants")
+    lines = [fill(caution, "    ", "  ") for caution in prose.cautions(document, opening=True)]
+    lines += [
+        f"  {numbers.capitalised(measure.title)}, {size}"
+        + f", {people or 0:,.0f} participants" * bool(people)
+    ]
     lines += [f"  {a:<{label}}  {b:<{result}}  {c}".rstrip() for a, b, c in cells]
-    said = [note for note in dataset.notes if note.startswith(("Left out", "Reversed"))]
-    said += (
-        [f"No result by {numbers.listed(list(analysis.left_out))}."] if analysis.left_out else []
-    )
-    said += ["The counts are sparse."] * notes.has_sparse_counts(analysis.studies)
+    said = [
+        *prose.cautions(document, opening=False),
+        *filter(None, [document.findings.sentence(document.arms)]),
+    ]
+    said += prose.under_the_prior(document)
+    said += of_kind(dataset.notes, "rows")
+    if analysis.left_out and not analysis.is_recommended:
+        said.append(f"No result by {numbers.listed(list(analysis.left_out))}.")
     return lines + [fill(note, "    ", "  ") for note in said]

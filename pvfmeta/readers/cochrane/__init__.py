@@ -1,1 +1,1 @@
-"""Private. Exports of Cochrane reviews, read as the review itself read them."""
+"""Reads exports of Cochrane reviews as the review itself read them. Private."""

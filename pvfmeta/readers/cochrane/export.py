@@ -2,13 +2,17 @@
 
 import itertools
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from pvfmeta._errors import InputError
+from pvfmeta.readers.cochrane import pooling
+from pvfmeta.readers.cochrane.pooling import Pooling
 from pvfmeta.readers.cochrane.settings import Settings
 from pvfmeta.readers.files.grid import Row
-from pvfmeta.readers.files.sheets import DATA_ROWS, File
-from pvfmeta.readers.table import Table, find_table, normalise, text_of
+from pvfmeta.readers.files.sheets import DATA_ROWS, SETTINGS, SUBGROUPS, File
+from pvfmeta.readers.spellings import text_of
+from pvfmeta.readers.table import Table, find_table, normalise
 
 # Each role's header in RevMan 5 and in a data package. "own" is the review's result for the study.
 _COLUMNS = {
@@ -29,9 +33,19 @@ _COLUMNS = {
     "own lower": ("cistart", "cistart"),
     "own upper": ("ciend", "ciend"),
 }
+_MOST_LISTED = 20  # lines, so that a message fits a screen
 _POOLED_ONLY = ("datatype", "statisticalmethod", "effectmeasure", "analysismodel")
 _NUMBERS = ("comparisonnumber", "outcomenumber", "analysisgroup", "analysisnumber")
 HEADERS = frozenset([*itertools.chain(*_COLUMNS.values()), *_POOLED_ONLY, *_NUMBERS]) - {""}
+
+
+@dataclass
+class Subgroup:
+    """The positions of its study rows, and the review's own result for them."""
+
+    name: str
+    rows: list[int]
+    pooled: tuple[str, str, str] = ("", "", "")
 
 
 @dataclass
@@ -43,6 +57,8 @@ class Outline:
     rows: list[int] = field(default_factory=list)
     pooled_rows: list[int] = field(default_factory=list)
     unchosen: list[int] = field(default_factory=list)  # study rows that the user left out
+    subgroups: dict[str, Subgroup] = field(default_factory=dict)  # by RevMan's number
+    pooling: Pooling = "total"
 
 
 @dataclass
@@ -54,16 +70,33 @@ class Export:
     analyses: dict[str, Outline]
 
     def choose(self, wanted: object) -> str:
-        """The number of the analysis to read."""
+        """The number of the analysis or the subgroup to read."""
         if isinstance(wanted, float):
             raise InputError(f"Give the analysis as text, '{wanted}': as a number, 1.10 is 1.1.")
         only = wanted is None and len(self.analyses) == 1
         number = next(iter(self.analyses)) if only else str(wanted).strip()
-        if number not in self.analyses:
-            problem = "holds several analyses" if wanted is None else f"has no analysis {wanted}"
-            listing = "".join(f"\n  {key}  {each.name}" for key, each in self.analyses.items())
-            raise InputError(f"The file {problem}. Choose one with --analysis:{listing}")
-        return number
+        whole, _, subgroup = number.rpartition(".")
+        if number in self.analyses or subgroup in getattr(
+            self.analyses.get(whole), "subgroups", ()
+        ):
+            return number
+        if whole in self.analyses:
+            own = {f"{whole}.{n}": each.name for n, each in self.analyses[whole].subgroups.items()}
+            advice = (
+                f"Choose one with --analysis:{_listing(own)}"
+                if own
+                else f"Give --analysis {whole}."
+            )
+            raise InputError(f"Analysis {whole} has no subgroup {subgroup}. {advice}")
+        problem = "holds several analyses" if wanted is None else f"has no analysis {wanted}"
+        names = {key: each.name for key, each in self.analyses.items()}
+        raise InputError(f"The file {problem}. Choose one with --analysis:{_listing(names)}")
+
+
+def _listing(names: dict[str, str]) -> str:
+    lines = [f"\n  {key}  {name:.90}" for key, name in names.items()]
+    more = f"\n  and {len(lines) - _MOST_LISTED} more, which `pvfmeta review` lists."
+    return "".join(lines[:_MOST_LISTED]) + more * (len(lines) > _MOST_LISTED)
 
 
 def is_cochrane(table: Table) -> bool:
@@ -74,7 +107,7 @@ def is_cochrane(table: Table) -> bool:
     return is_revman or (is_package and bool(keys & {"study", "effectmeasure"}))
 
 
-def open_export(table: Table, settings: File | None) -> Export:
+def open_export(table: Table, beside: Mapping[str, File]) -> Export:
     """Find the analyses of an export."""
     keys = list(map(normalise, table.headers))
     is_package = "analysisgroup" in keys
@@ -88,10 +121,76 @@ def open_export(table: Table, settings: File | None) -> Export:
         for r, h in _COLUMNS.items()
         if h[is_package] in set(keys) - {""}
     }
-    table, analyses = (table, _package(table, settings)) if is_package else _revman(table)
+    table, analyses = (
+        (table, _package(table, beside.get(SETTINGS))) if is_package else _revman(table)
+    )
     if not analyses:
         raise InputError("There are no studies: the export holds no analysis.")
+    _find_pooling(table, analyses)
+    if SUBGROUPS in beside:
+        listed = _listed(beside[SUBGROUPS])
+        numbers = zip(_numbers(listed, *_NUMBERS[2:]), texts(listed, "subgroupnumber"), strict=True)
+        for (number, subgroup), row in zip(numbers, listed.rows, strict=True):
+            if subgroup in getattr(analyses.get(number), "subgroups", ()):
+                analyses[number].subgroups[subgroup].pooled = _settings_of(listed, row).pooled
     return Export(table, columns, analyses)
+
+
+def _find_pooling(table: Table, analyses: dict[str, Outline]) -> None:
+    """Number each analysis's subgroups, and find what the review pooled."""
+    names, uses = texts(table, "subgroup"), list(map(normalise, texts(table, "applicability")))
+    numbers = [text.removesuffix(".0").lstrip("0") for text in texts(table, "subgroupnumber")]
+    weights = list(map(pooling.weight_of, texts(table, "weight")))
+    has_weights = "weight" in map(normalise, table.headers)
+    results = {
+        row: _settings_of(table, table.rows[row])
+        for o in analyses.values()
+        for row in o.pooled_rows
+    }
+    shown = {row for row, own in results.items() if own.published(None)}
+    for outline in analyses.values():
+        grouped = {
+            r: names[r]
+            for r in outline.rows
+            if (names[r] or numbers[r]) and uses[r] != "overallonly"
+        }
+        if all(numbers[row] for row in grouped):
+            for row, name in grouped.items():
+                outline.subgroups.setdefault(numbers[row], Subgroup(name, [])).rows.append(row)
+        else:
+            for number, rows in enumerate(pooling.subgroups_by_name(grouped, weights), start=1):
+                outline.subgroups[str(number)] = Subgroup(names[rows[0]], rows)
+        for row in outline.pooled_rows:
+            if numbers[row] in outline.subgroups:
+                outline.subgroups[numbers[row]].pooled = results[row].pooled
+        own, in_total = outline.settings, [r for r in outline.rows if uses[r] != "subgrouponly"]
+        subtotals = [row for row in outline.pooled_rows if numbers[row] and row in shown]
+        if own.shows_total is not None:
+            shows_subtotals = own.shows_subtotals is not False and outline.subgroups
+            outline.pooling = (
+                "total" if own.shows_total else "subtotals" if shows_subtotals else "none"
+            )
+        elif outline.pooled_rows and (shown or any(own.pooled)):
+            outline.pooling = (
+                "total" if own.published(None) else "subtotals" if subtotals else "none"
+            )
+        elif has_weights:
+            outline.pooling = pooling.by_weights(
+                [weights[row] for row in in_total],
+                [[weights[row] for row in each.rows] for each in outline.subgroups.values()],
+            )
+        if not in_total and outline.subgroups and outline.pooling == "total":
+            outline.pooling = "subtotals"
+
+
+def _listed(file: File) -> Table:
+    def score(row: Row) -> int:
+        return sum(normalise(cell) in HEADERS for cell in row)
+
+    try:
+        return find_table(file.sheets(None, score)[0], score)
+    except InputError as error:
+        raise InputError(f"{file.name}, which goes with the data rows: {error}") from None
 
 
 def texts(table: Table, key: str) -> list[str]:
@@ -121,14 +220,7 @@ def _package(table: Table, settings: File | None) -> dict[str, Outline]:
         analyses[number].rows.append(position)
     if settings is None:
         return analyses
-
-    def score(row: Row) -> int:
-        return sum(normalise(cell) in HEADERS for cell in row)
-
-    try:
-        listed = find_table(settings.sheets(None, score)[0], score)
-    except InputError as error:
-        raise InputError(f"{settings.name}, which names the measure: {error}") from None
+    listed = _listed(settings)
     for number, row in zip(
         _numbers(listed, "analysisgroup", "analysisnumber"), listed.rows, strict=True
     ):

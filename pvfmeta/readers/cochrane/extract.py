@@ -5,31 +5,34 @@ from dataclasses import replace
 import numpy as np
 
 from pvfmeta._errors import InputError
-from pvfmeta.effects import counts, formulas
-from pvfmeta.effects.dataset import Dataset, merge
+from pvfmeta._notes import Note, of_kind, some_of
+from pvfmeta.contracts.studies import ROLES
+from pvfmeta.effects import formulas
+from pvfmeta.effects.alignment import aligned
+from pvfmeta.effects.dataset import Dataset, Omitted, merge
 from pvfmeta.effects.intake import Intake, NothingLeftError, nothing_left
-from pvfmeta.effects.measures import MEASURES
+from pvfmeta.effects.measures import MEASURES, measures_of
 from pvfmeta.numerics import Array
 from pvfmeta.readers import remarks
 from pvfmeta.readers.cochrane import reading as readings
 from pvfmeta.readers.cochrane.export import Export, texts
 from pvfmeta.readers.cochrane.reading import ARMS, ESTIMATES, NONE, O_E, Match, Numbers, Reading
+from pvfmeta.readers.cochrane.settings import Settings
 from pvfmeta.readers.columns import check_size, read_columns, row_labels
 from pvfmeta.readers.request import Request
 from pvfmeta.readers.table import Table, normalise
-
-_ARM_MEASURES = {"counts": counts.COUNT_MEASURES, "means": formulas.MEAN_MEASURES}
 
 
 def rows_of(export: Export, number: str, request: Request) -> tuple[Table, Table]:
     """The rows that count in an analysis's total, and those that count in its subgroups."""
     outline, label = export.analyses[number], export.columns["label"]
-    notes = [f"Cochrane analysis {number}: {outline.name}."]
+    notes = [Note(f"Cochrane analysis {number}: {outline.name}.", "reading")]
     reasons = {"they are pooled rows": outline.pooled_rows, "of --where": outline.unchosen}
     for reason, positions in reasons.items():
         if positions:
             gone = export.table.take(positions)
-            notes.append(f"Left out because {reason}: {gone.named(gone.texts(label), gone.rows)}.")
+            named = gone.named(gone.texts(label), gone.rows)
+            notes.append(Note(f"Left out because {reason}: {named}.", "rows"))
     table = export.table.take(outline.rows, *notes)
     if not table.rows:
         raise InputError("There are no studies in this analysis. Choose another with --analysis.")
@@ -40,36 +43,50 @@ def rows_of(export: Export, number: str, request: Request) -> tuple[Table, Table
     if all(twice):
         raise InputError(
             f"Analysis {number} has only SUBGROUP_ONLY rows, which can count patients twice. "
-            f"Choose a subgroup with --where Subgroup=NAME: "
-            f"{', '.join(map(repr, dict.fromkeys(groups)))}."
+            f"Choose a subgroup, as in --analysis {number}.{next(iter(outline.subgroups), 1)}, or "
+            f"with --where Subgroup=NAME: {some_of(list(dict.fromkeys(groups)))}."
         )
     total = table
     if any(twice):
         named = table.named(table.texts(label), twice)
         note = f"Left out of the total because SUBGROUP_ONLY rows count patients twice: {named}."
-        total = table.select([not row for row in twice], note)
+        total = table.select([not row for row in twice], Note(note, "rows"))
     elif "overallonly" not in uses:
         return table, table
     return total, table.select([use != "overallonly" for use in uses])
 
 
-def extract(export: Export, number: str, table: Table, request: Request) -> Dataset:
-    """Read some rows of an analysis as the review did, unless the user asks for another measure."""
+def _numbers(export: Export, settings: Settings, table: Table) -> tuple[Numbers, dict[str, str]]:
+    roles = {role: index for role, index in export.columns.items() if role != "label"}
+    values, headers = read_columns(table, roles, row_labels(table, export.columns["label"]))
+    return Numbers(values, settings, len(table.rows)), headers
+
+
+def extract(
+    export: Export, settings: Settings, table: Table, request: Request, whole: Table | None = None
+) -> Dataset:
+    """Read some rows of an analysis as the review did, unless the user asks for another measure.
+
+    A subgroup is read as the ``whole`` analysis is, since a few rows may fit several readings.
+    """
     check_size(table)
-    settings, labels = export.analyses[number].settings, row_labels(table, export.columns["label"])
-    values, headers = read_columns(
-        table, {role: index for role, index in export.columns.items() if role != "label"}, labels
+    labels, (numbers, headers) = (
+        row_labels(table, export.columns["label"]),
+        _numbers(export, settings, table),
     )
-    numbers = Numbers(values, settings, len(labels))
-    reviews = readings.find_reading(numbers)
-    found, notes = _as_asked(numbers, reviews, request.measure)
+    everyone = numbers if whole is None else _numbers(export, settings, whole)[0]
+    reviews = readings.find_reading(everyone)
+    found, notes = _as_asked(everyone, reviews, request.measure)
+    if whole is not None:
+        found = _in_measure(numbers, found.reading, reviews.reading)
     if (found.sources == NONE).all():
         raise InputError(
             "The analysis has no counts, means with SDs, or estimates with standard errors. Export "
             "those columns, or choose another with --analysis."
         )
     parts, pairs = [], [("label", table.headers[export.columns["label"]])]
-    names = labels if request.labels is None else request.labels
+    names = labels if request.labels is None else aligned("labels", request.labels, table.index)
+    omitted: list[Omitted] = []
     places = [f"row {row}" for row in table.numbers]
     for source in ARMS, ESTIMATES, O_E:
         if (rows := found.sources == source).any():
@@ -82,11 +99,15 @@ def extract(export: Export, number: str, table: Table, request: Request) -> Data
                 parts.append(_build(data, found.reading, source))
             except NothingLeftError as error:
                 notes += error.reasons
+                omitted += error.omitted
     if (found.sources == NONE).any():
         named = table.named(labels, found.sources == NONE)
-        notes.append(f"Left out because there are no participants or no data: {named}.")
+        why = "there are no participants or no data"
+        notes.append(Note(f"Left out because {why}: {named}.", "rows"))
+        rows = np.flatnonzero(found.sources == NONE).tolist()
+        omitted += [Omitted(row, labels[row], {}, why) for row in rows]
     if not parts:
-        raise nothing_left([note for note in notes if note.startswith("Left out")])
+        raise nothing_left(of_kind(notes, "rows"))
     dataset, measure = merge(parts, found.reading.measure), found.reading.measure
     same = found.reading._replace(measure=None) == reviews.reading._replace(measure=None) and (
         measure == reviews.reading.measure or not found.reading.arms
@@ -105,12 +126,16 @@ def extract(export: Export, number: str, table: Table, request: Request) -> Data
         )
     dataset = replace(
         dataset,
-        arms=settings.arms,
+        omitted=tuple(sorted([*dataset.omitted, *omitted], key=lambda each: each.position)),
+        label_column=table.headers[export.columns["label"]],
+        arms=settings.arms or ("Experimental", "Control"),
         favours=settings.favours,
         published=settings.published(measure)
         if same and not (request.where or request.exclude)
         else None,
     )
+    if dataset.studies.kind == "effects" and numbers.has_participants[dataset.kept].all():
+        dataset = dataset.with_data({"n1": numbers["total1"], "n2": numbers["total2"]})
     return dataset.with_notes([remarks.columns_read(pairs, measure), *table.notes], notes)
 
 
@@ -119,9 +144,9 @@ def _as_asked(numbers: Numbers, reviews: Match, asked: str | None) -> tuple[Matc
     reading, stated = reviews.reading, numbers.settings.measure
     notes = []
     if asked is None and stated is None:
-        notes.append(_how_the_measure_was_found(numbers, reviews))
+        notes.append(Note(_how_the_measure_was_found(numbers, reviews), "reading"))
     if asked is not None and (asked != reading.measure or reading.peto):
-        kinds = [kind for kind in readings.arm_data(numbers) if asked in _ARM_MEASURES[kind]]
+        kinds = [kind for kind in readings.arm_data(numbers) if asked in measures_of(kind)]
         unnamed = reading.measure in (None, "RATIO") and reading.arms is None
         fits = reading.measure is None or MEASURES[asked].link == "log"
         if unnamed and fits:
@@ -144,19 +169,20 @@ def _as_asked(numbers: Numbers, reviews: Match, asked: str | None) -> tuple[Matc
                 f"The analysis holds only {reading.arms or 'estimates'} for the measure "
                 f"{reading.measure}, which cannot be turned into {asked}. Drop --measure."
             )
-        other = reading.arms and asked != reviews.reading.measure
-        reviews = readings.match(numbers, reading)
-        if other:
-            # An estimate that was entered for the review's measure is not one of this measure.
-            arms = np.where(numbers.has_participants & (reviews.sources == ARMS), ARMS, NONE)
-            reviews = reviews._replace(sources=arms)
+        reviews = _in_measure(numbers, reading, reviews.reading)
     if reading.swap:
-        notes.append("The review swaps events and non-events, so the effects are for non-events.")
-    if reading.peto:
-        notes.append(
-            "As in the review, each study has Peto's odds ratio: (O - E) / V on the log scale."
-        )
+        swapped = "The review swaps events and non-events, so the effects are for non-events."
+        notes.append(Note(swapped, "conversion"))
     return reviews, notes
+
+
+def _in_measure(numbers: Numbers, reading: Reading, reviews: Reading) -> Match:
+    found = readings.match(numbers, reading)
+    if reading.arms and reading.measure != reviews.measure:
+        # An estimate that was entered for the review's measure is not one of this measure.
+        arms = np.where(numbers.has_participants & (found.sources == ARMS), ARMS, NONE)
+        return found._replace(sources=arms)
+    return found
 
 
 def _how_the_measure_was_found(numbers: Numbers, found: Match) -> str:
@@ -198,12 +224,13 @@ def _columns(
         columns = dict(zip(("effect", "se"), numbers.estimates(reading), strict=True))
         headers = {"effect": headers.get("own", ""), "se": headers.get("own upper", "")} | headers
     elif source == O_E:
-        columns = {role: numbers[role] for role in ("o-e", "v")}
+        columns = {"o_minus_e": numbers["o-e"], "variance": numbers["v"]}
+        headers = {"o_minus_e": headers["o-e"], "variance": headers["v"]}
     elif reading.arms == "means":
         columns = numbers.means()
         headers = headers | {"n1": headers["total1"], "n2": headers["total2"]}
     else:
-        columns = dict(zip(counts.COUNT_ROLES, numbers.tables(reading.swap), strict=True))
+        columns = dict(zip(ROLES["counts"], numbers.tables(reading.swap), strict=True))
     return columns, {role: headers.get(role, role) for role in columns}
 
 
@@ -211,10 +238,10 @@ def _build(data: Intake, reading: Reading, source: str) -> Dataset:
     if source == ESTIMATES:
         return formulas.from_effects(data, reading.measure)
     if source == O_E:
-        return data.finish(data["o-e"] / data["v"], 1 / data["v"], reading.measure, "o-e")
+        return formulas.from_o_minus_e(data, reading.measure)
     if reading.arms == "means":
         data.leave_out((data["sd1"] == 0) | (data["sd2"] == 0), "an SD is 0")
-        return formulas.from_means(data, reading.measure)
+
     if reading.peto:
         return formulas.from_counts_by_peto(data)
-    return formulas.from_counts(data, reading.measure)
+    return formulas.from_raw(data, str(reading.arms), reading.measure)

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from pvfmeta.effects import counts, formulas
+from pvfmeta.contracts.studies import ROLES
+from pvfmeta.effects import estimators
 from pvfmeta.effects.measures import MEASURES
 from pvfmeta.numerics import Array
 from pvfmeta.readers.cochrane.settings import Settings
@@ -75,13 +76,13 @@ class Numbers:
         return 0.51e-6 * max(10 ** int(np.log10(step)), 2)
 
     def tables(self, swap: bool) -> list[Array]:
-        e1, n1, e2, n2 = (self[role] for role in counts.COUNT_ROLES)
+        e1, n1, e2, n2 = (self[role] for role in ROLES["counts"])
         return [n1 - e1, n1, n2 - e2, n2] if swap else [e1, n1, e2, n2]
 
     def means(self) -> dict[str, Array]:
         return {
             role: self[role.replace("n", "total") if len(role) == 2 else role]
-            for role in formulas.MEAN_ROLES
+            for role in ROLES["means"]
         }
 
     def estimates(self, reading: Reading) -> tuple[Array, Array]:
@@ -110,12 +111,14 @@ class Numbers:
         if source == O_E:
             return self["o-e"] / self["v"], np.where(self["v"] > 0, 1 / self["v"], np.nan)
         if reading.arms == "means":
-            return formulas.mean_effects(self.means(), str(reading.measure))
+            return MEASURES[reading.measure].effects(self.means())
         if reading.peto:
-            excess, information = counts.observed_minus_expected(*self.tables(reading.swap))
+            excess, information = estimators.observed_minus_expected(*self.tables(reading.swap))
             return excess / information, 1 / information
         e1, n1, e2, n2 = self.tables(reading.swap)
-        effect, variance = counts.table_effects(e1, n1, e2, n2, str(reading.measure))
+        effect, variance = MEASURES[reading.measure].effects(
+            dict(zip(ROLES["counts"], (e1, n1, e2, n2), strict=True))
+        )
         # For only events in both arms, RevMan has a risk ratio of 1.
         return np.where((e1 == n1) & (e2 == n2), 0.0, effect), variance
 
@@ -193,7 +196,7 @@ def _usable(numbers: Numbers, reading: Reading) -> dict[str, Array]:
 def arm_data(numbers: Numbers) -> list[str]:
     """The kinds of arm data that the analysis holds."""
     exported = set(numbers.exported)
-    has_counts = set(counts.COUNT_ROLES) <= exported and numbers.has_participants.any()
+    has_counts = set(ROLES["counts"]) <= exported and numbers.has_participants.any()
     has_means = {"mean1", "mean2", "total1"} <= exported and numbers.uses("sd1", "sd2").any()
     return ["means"] * bool(has_means) + ["counts"] * bool(has_counts)
 

@@ -41,6 +41,8 @@ class Settings:
     favours: tuple[str, str] | None = None
     pooled: tuple[str, str, str] = ("", "", "")
     method: str = ""
+    shows_total: bool | None = None
+    shows_subtotals: bool | None = None
 
     @classmethod
     def of(cls, row: Mapping[str, str]) -> "Settings":
@@ -69,6 +71,8 @@ class Settings:
             pair(r"left.*label|label.*left", r"right.*label|label.*right"),
             (cell("^(mean|effectestimate)$"), cell("^cistart$"), cell("^ciend$")),
             method,
+            _TRUTH.get(normalise(cell("^overallestimates?$"))),
+            _TRUTH.get(normalise(cell("^subgroupestimates?$"))),
         )
 
     def published(self, measure: str | None) -> Published | None:

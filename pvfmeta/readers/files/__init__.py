@@ -1,1 +1,1 @@
-"""Private. From the bytes of a text file, a workbook or a zip file to grids of cells."""
+"""Turns the bytes of a text file, a workbook or a zip file into grids of cells. Private."""

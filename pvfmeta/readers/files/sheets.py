@@ -10,11 +10,12 @@ from pathlib import Path, PurePosixPath
 
 from pvfmeta._errors import InputError
 from pvfmeta._files import PathLike
+from pvfmeta._notes import some_of
 from pvfmeta.readers.files.grid import MAX_FILE_BYTES, HeaderScore, Sheet, check_unpacked
 from pvfmeta.readers.files.text import read_text
 from pvfmeta.readers.files.workbook import OLE, ZIP, is_workbook, read_workbook
 
-DATA_ROWS, SETTINGS = "data-rows", "overall-estimates-and-settings"
+DATA_ROWS, SETTINGS, SUBGROUPS = "data-rows", "overall-estimates-and-settings", "subgroup-estimates"
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
 _DEEPEST_ZIP, _MOST_ZIPS = 3, 200
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, NotImplementedError, OSError)
@@ -33,8 +34,8 @@ class File:
         return [read_text(self.content, encoding, score)]
 
 
-def open_file(path: PathLike) -> tuple[File, File | None]:
-    """Return the table, and the settings file that goes with a Cochrane review's data rows."""
+def open_file(path: PathLike) -> tuple[File, dict[str, File]]:
+    """Return the table, and the files that go with a Cochrane review's data rows."""
     content, place = _read_bytes(path), Path(path)
     if content.startswith(ZIP):
         try:
@@ -48,11 +49,11 @@ def open_file(path: PathLike) -> tuple[File, File | None]:
                 f"The file cannot be opened as a workbook or a zip file ({error}). It may be "
                 "damaged or protected by a password. Save the table as xlsx or CSV."
             ) from None
-    settings = None
-    if DATA_ROWS in place.name:
-        sibling = place.with_name(place.name.replace(DATA_ROWS, SETTINGS))
-        settings = File(sibling.name, _read_bytes(sibling)) if sibling.is_file() else None
-    return File(place.name, content), settings
+    beside = {}
+    for kind in (SETTINGS, SUBGROUPS) if DATA_ROWS in place.name else ():
+        if (sibling := place.with_name(place.name.replace(DATA_ROWS, kind))).is_file():
+            beside[kind] = File(sibling.name, _read_bytes(sibling))
+    return File(place.name, content), beside
 
 
 def _read_bytes(path: PathLike) -> bytes:
@@ -73,12 +74,12 @@ def _check_size(name: object, size: int) -> None:
         raise InputError(f"{name} is over the limit of 50 MB. Keep only the table of studies.")
 
 
-def _unpack(outer: zipfile.ZipFile) -> tuple[File, File | None]:
+def _unpack(outer: zipfile.ZipFile) -> tuple[File, dict[str, File]]:
     members = {name: (archive, info) for name, archive, info in _members(outer)}
     tables = [name for name in members if name.lower().endswith(_TABLES)]
     chosen = [name for name in tables if DATA_ROWS in PurePosixPath(name).name] or tables
     if len(chosen) != 1:
-        listed = ", ".join(map(repr, chosen))
+        listed = some_of(chosen)
         raise InputError(
             f"The zip file holds {f'several tables: {listed}' if chosen else 'no table'}. It is "
             "neither a workbook nor one Cochrane data package. Unpack it, and name one file."
@@ -91,8 +92,8 @@ def _unpack(outer: zipfile.ZipFile) -> tuple[File, File | None]:
             return File(PurePosixPath(name).name, stream.read(info.file_size + 1))
 
     head, found, tail = chosen[0].rpartition(DATA_ROWS)
-    sibling = f"{head}{SETTINGS}{tail}"
-    return read(chosen[0]), read(sibling) if found and sibling in members else None
+    siblings = {kind: f"{head}{kind}{tail}" for kind in (SETTINGS, SUBGROUPS) if found}
+    return read(chosen[0]), {kind: read(name) for kind, name in siblings.items() if name in members}
 
 
 def _members(outer: zipfile.ZipFile) -> Iterator[tuple[str, zipfile.ZipFile, zipfile.ZipInfo]]:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 from pvfmeta._errors import InputError
 from pvfmeta.effects.intake import MAX_STUDIES
+from pvfmeta.readers.files.aligned import cut_at_gaps, without_alignment
 from pvfmeta.readers.files.decoding import decode
 from pvfmeta.readers.files.grid import MAX_ROWS, HeaderScore, Row, Sheet, check_cells
 
@@ -20,7 +21,9 @@ def read_text(content: bytes, encoding: str | None, score: HeaderScore) -> Sheet
     """Decode and split a text file. ``score`` rates a row as a header."""
     _check_rows(content)
     text, notes = decode(content, encoding)
+    _refuse_markup(text)
     text, delimiter = _delimited(text, score)
+    text = without_alignment(text) if delimiter == "\t" else text
     check_cells(text.count(delimiter), "")
     rows: list[Row] = []
     try:
@@ -30,9 +33,20 @@ def read_text(content: bytes, encoding: str | None, score: HeaderScore) -> Sheet
             f"Row {len(rows) + 1} cannot be split into cells ({error}). Look for a stray or "
             "unclosed quotation mark."
         ) from None
-    if delimiter == " ":
-        _name_row_names(rows)
+    _name_row_names(rows, delimiter, text)
     return Sheet(rows, delimiter=delimiter, notes=notes)
+
+
+def _refuse_markup(text: str) -> None:
+    start = text[:2000].lstrip()
+    if "<COCHRANE_REVIEW" in start:
+        raise InputError(
+            "This is a RevMan 5 review (.rm5), which is not a table. In RevMan 5 choose File, "
+            "Export, Data and analyses, and save the CSV with all its columns; or download the "
+            "review's data package from the Cochrane Library."
+        )
+    if re.match(r"(?i)<(\?xml|!doctype|html)", start):
+        raise InputError("The file is XML or a web page, and not a table. Save it as CSV or xlsx.")
 
 
 def _check_rows(content: bytes) -> None:
@@ -55,8 +69,8 @@ def _delimited(text: str, score: HeaderScore) -> tuple[str, str]:
     if fits[best][0] > 1 or (fits[best][1] >= len(lines) and best != ","):
         return text, best
     trimmed = re.sub(r"(?m)^ +| +(?=\r?$)", "", text)
-    if _is_even(aligned := re.sub(r"  +", "\t", trimmed[:_SAMPLE]), "\t", score):
-        return (aligned if len(trimmed) <= _SAMPLE else re.sub(r"  +", "\t", trimmed)), "\t"
+    if _is_even(cut_at_gaps(sample), "\t", score):
+        return cut_at_gaps(text), "\t"
     return (trimmed, " ") if _is_even(trimmed[:_SAMPLE], " ", score) else (text, best)
 
 
@@ -67,19 +81,23 @@ def _is_even(sample: str, delimiter: str, score: HeaderScore) -> bool:
     widths = Counter(map(len, rows))
     even = len(rows) > 1 and len(last) > 1 and widths[len(last)] >= max(len(rows) - 3, 1)
     numeric = sum(bool(re.fullmatch(r"[-−]?\d*[.,]?\d+", cell)) for cell in last) > 1
-    headed = any(
-        len(row) in (len(last), len(last) - (delimiter == " ")) and score(row) > 1
-        for row in rows[:4]
-    )
+    headed = any(len(row) in (len(last), len(last) - 1) and score(row) > 1 for row in rows[:4])
     return even and (headed or (numeric and len(widths) == 1))
 
 
-def _name_row_names(rows: list[Row]) -> None:
+def _name_row_names(rows: list[Row], delimiter: str, text: str) -> None:
     """R writes no header above its row names."""
-    body = [row for row in rows[1:] if row]
-    numbered = [row[0] for row in body] == [str(number + 1) for number in range(len(body))]
-    if body and numbered and all(len(row) == len(rows[0]) + 1 for row in body):
-        rows[0].insert(0, "")
+    header, *body = [row for row in rows if row] or [[]]
+    names = [row[0] for row in body]
+    if not body or len(set(names)) < len(names) or any(len(r) != len(header) + 1 for r in body):
+        return
+    # Otherwise the extra cell may be half of a label, or of a number with a comma.
+    quoted = text.startswith('"') and text.count('\n"') >= len(body)
+    numbered = all(map(str.isdigit, names)) and names == sorted(names, key=int)
+    if any(row[-1] for row in body) and (
+        quoted or delimiter == "\t" or (numbered and (delimiter != "," or not body[0][1].isdigit()))
+    ):
+        header.insert(0, "")
 
 
 def _rows(text: str, delimiter: str, strict: bool) -> Iterator[Row]:

@@ -1,1 +1,1 @@
-"""Private. Tables that people typed: what their headers mean, and which rows are studies."""
+"""Finds what the headers of a typed table mean, and which of its rows are studies. Private."""

@@ -5,13 +5,24 @@ from collections.abc import Container
 from typing import NamedTuple
 
 from pvfmeta._errors import InputError
-from pvfmeta.readers.table import Table, looks_numeric
+from pvfmeta.readers.spellings import NO_VALUE
+from pvfmeta.readers.table import Table, looks_numeric, normalise
 from pvfmeta.readers.typed.candidates import Candidates
 from pvfmeta.readers.typed.headers import LOOSE_LABEL, Meaning, meaning_of
 
 _LEVEL = re.compile(r"(0?[.,])?(80|90|95|99|97[.,]?5)([.,]?0*) ?%?( ?CI)?")
 _YEAR = re.compile(r"(1[89]|20)\d\d[a-z]?")
 _ABOUT_MEASURES = re.compile(r"(?i)measure|metric|type|stat|effect|estimat|(?<![a-z])(es|sm)\b")
+
+
+_CITED = re.compile(r"[^\W\d].*(\bet al\b|(?<!\d)(1[89]|20)\d\d(?!\d))")
+_OF_REFERENCES = re.compile(
+    r"(ref(erence)?|citation|paper|article|publication|source|author)s?(name)?"
+)
+_OF_TRIALS = re.compile(
+    r"(id)?(article|paper|publication|report|ref(erence)?|citation|doi|study|trial|cohort|district"
+    r"|cluster|lab|dataset|sample(?=id))s?(id|no|nr|num(ber)?|name|code)?"
+)
 
 
 def _measure_named(text: str) -> Meaning | None:
@@ -83,6 +94,11 @@ def label_column(found: Candidates, used: Container[int | None]) -> int | None:
     if "label" in found.named or (known and found.meanings[known[0]].rank < LOOSE_LABEL):
         # A running number gives way to a name.
         names = [i for i in known if not all(map(looks_numeric, found.sample(i)))]
+        ids = found.sample(known[0])
+        if not names and "label" not in found.named and len(set(ids)) == len(ids):
+            names = [
+                i for i in range(len(found.headers)) if i not in used and _names_studies(found, i)
+            ]
         return (names or known)[0]
     for index, meaning in enumerate(found.meanings):
         if index not in used and meaning.role != "outcome" and is_wordy(index):
@@ -90,6 +106,25 @@ def label_column(found: Candidates, used: Container[int | None]) -> int | None:
             if len(set(texts) - {""}) > len(texts) / 2:
                 return index
     return next(filter(is_wordy, known), None)
+
+
+def _names_studies(found: Candidates, index: int) -> bool:
+    """Whether a column is headed, or filled, like a list of references."""
+    texts = found.sample(index)
+    if not texts or not all(re.search(r"[^\W\d]{2}", text) for text in texts):
+        return False
+    cited = sum(bool(_CITED.search(text)) for text in texts) > len(texts) / 2
+    return cited or bool(_OF_REFERENCES.fullmatch(normalise(found.headers[index])))
+
+
+def trial_column(table: Table, label: str | None) -> str | None:
+    """The header of a column such as "article" in which some value repeats."""
+    for index, header in enumerate(table.headers):
+        if header != label and _OF_TRIALS.fullmatch(normalise(header)):
+            texts = [text for text in table.texts(index) if text.casefold() not in NO_VALUE]
+            if 1 < len(set(texts)) < len(texts):
+                return header
+    return None
 
 
 def year_column(found: Candidates, label: int | None) -> int | None:

@@ -5,21 +5,30 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from pvfmeta._errors import InputError, unknown_name
-from pvfmeta.readers.table import Table, find_header, looks_numeric, normalise, text_of
+from pvfmeta.numerics import Array
+from pvfmeta.readers.columns import of_arm
+from pvfmeta.readers.spellings import text_of
+from pvfmeta.readers.table import Table, find_header, looks_numeric, normalise
 from pvfmeta.readers.typed import vocabulary
-from pvfmeta.readers.typed.headers import Meaning, meaning_of
+from pvfmeta.readers.typed.headers import SUMMARIES, Meaning, meaning_of, tokens_of
 
 ROLES = (
     *("label", "effect", "se", "variance"),
     *("events1", "total1", "events2", "total2", "nonevents1", "nonevents2", "time1", "time2"),
     *("mean1", "sd1", "se1", "n1", "mean2", "sd2", "se2", "n2", "events", "total"),
     *("estimate", "lower", "upper", "interval", "level", "r", "n", "subgroup"),
+    *("mean", "sd", "nonevents", "time", "o_minus_e", "arm"),
+    *(of_arm(quantity, arm) for arm in ("1", "2", "") for quantity in SUMMARIES),
 )
 _SYNONYMS = {"effect": "estimate", "n1": "total1", "n2": "total2", "total": "n"}
 # What a column must show in some cell to stand for a second column too.
 _COMPOUND = {"events": r"/| of ", "mean": r"±|\+/-|[(\[]", "estimate": r"[(\[]"}
 _ONE_NUMBER = re.compile(r"[(\[]?[-−–+]? ?\d*[.,·]?\d+[)\],;]?")
+_PLAIN_NUMBER = re.compile(r"-?\d*\.?\d+(e[-+]?\d+)?")
+_EXACT_SPREADS = ("vi", "sei", "sete", "metase", "sdeff")
 _SAMPLE = 200
 
 
@@ -38,6 +47,11 @@ class Candidates:
                 self.found[meaning.role].append(index)
         self._tell_small_n_from_capital()
         self.found.update({role: [index] for role, index in self.named.items()})
+
+    def numbers(self, index: int) -> Array:
+        """The first cells of a column, with NaN for those that are no plain numbers."""
+        texts = (text_of(row[index]).replace(",", ".") for row in self.table.rows[:_SAMPLE])
+        return np.array([float(t) if _PLAIN_NUMBER.fullmatch(t) else np.nan for t in texts])
 
     def sample(self, index: int) -> list[str]:
         """The first cells of a column that are not empty."""
@@ -59,8 +73,12 @@ class Candidates:
 
     def of(self, role: str, kind: str) -> list[int]:
         found = self.found[role]
+        if role in ("se", "variance") and kind == "effects" and role not in self.named:
+            return [index for index in found if not self._is_of_raw_data(index)]
         if role != "estimate":
             return found
+        if kind == "sizes":
+            return [i for i in found if self.meanings[i].measure in ("SMD", None)]
         natural = [index for index in found if self.meanings[index].scale == "natural"]
         if kind == "intervals":
             logs = [i for i in found if i not in natural and self.meanings[i].measure]
@@ -82,6 +100,46 @@ class Candidates:
                     role: self._partners(options[role], *options[first]) for role in partners
                 }
         return {role: self._only(role.rstrip("+"), kind, found) for role, found in options.items()}
+
+    def settle_spreads(self) -> None:
+        """Of an SE and a variance of one effect that disagree, keep the one with an exact name."""
+        if self.named.keys() & {"se", "variance"}:
+            return
+        try:
+            pair = [self.choose(["estimate", role], "effects") for role in ("se", "variance")]
+        except (InputError, IndexError):
+            return
+        se, variance = pair[0]["se"], pair[1]["variance"]
+        gaps = abs(self.numbers(se) ** 2 - self.numbers(variance))
+        # Either may have been rounded to two decimals.
+        differ = gaps > 0.2 * self.numbers(variance) + 0.01 * self.numbers(se) + 0.005
+        if (
+            pair[0]["estimate"] != pair[1]["estimate"]
+            or differ.sum() <= np.isfinite(gaps).sum() / 2
+        ):
+            return
+        exact = [normalise(self.headers[index]) in _EXACT_SPREADS for index in (se, variance)]
+        if exact[0] == exact[1]:
+            raise InputError(
+                f"The columns {self.headers[se]!r} and {self.headers[variance]!r} disagree, so one "
+                f'is not of the effect. Choose with --column "se={self.headers[se]}" or --column '
+                f'"variance={self.headers[variance]}".'
+            )
+        self.found["variance" if exact[0] else "se"] = []
+
+    def _is_of_raw_data(self, spread: int) -> bool:
+        """Whether a standard error or variance follows a mean, or O - E, and not an effect."""
+        if self.meanings[spread].stem or normalise(self.headers[spread]) in _EXACT_SPREADS:
+            return False
+        before = spread - 1
+        if before >= 0 and self.meanings[before].role == "estimate":
+            return False
+        if self.meanings[spread].role == "variance" and self.found["o_minus_e"]:
+            return True
+        words = {token.casefold() for token in tokens_of(self.headers[before])}
+        return (
+            before >= 0 and before not in self.named.values() and bool(words & {"mean", "mi", "m"})
+        )
 
     def plainest(self, found: list[int]) -> list[int]:
         best = min((self.meanings[index].rank for index in found), default=0)
@@ -118,7 +176,7 @@ class Candidates:
             headers = [self.headers[index] for index in found]
             role = "effect" if (role, kind) == ("estimate", "effects") else role
             example = headers[0] if headers.count(headers[0]) == 1 else f"#{found[0] + 1}"
-            listed = ", ".join(f"{self.headers[index]!r} (#{index + 1})" for index in found)
+            listed = ", ".join(f"{self.headers[index]!r} (#{index + 1})" for index in found[:12])
             raise InputError(
                 f'The columns {listed} could each be the {role}. Choose with --column "{role}='
                 f'{example}".'
@@ -139,7 +197,7 @@ class Candidates:
         # One column named for both halves of a compound cell is that compound.
         halves = [
             (f"{a}{arm}", f"{b}{arm}")
-            for arm in "12"
+            for arm in ("1", "2", "")
             for a, b in [("events", "total"), ("mean", "sd")]
         ]
         for first, second in (*halves, ("estimate", "interval"), ("events", "n")):
@@ -162,6 +220,8 @@ class Candidates:
     def _read_with_cells(self) -> None:
         """Settle what a header leaves open by the cells beneath it."""
         for index, meaning in enumerate(self.meanings):
+            if meaning.role in ("r", "n") and index not in self.named.values():
+                self.meanings[index] = self._by_its_numbers(index)
             if not (meaning.role in ("interval", "estimate") and index not in self.named.values()):
                 continue
             texts = self.sample(index)
@@ -183,6 +243,14 @@ class Candidates:
             ):
                 self.meanings[index] = Meaning("level")
 
+    def _by_its_numbers(self, index: int) -> Meaning:
+        meaning, values = self.meanings[index], self.numbers(index)
+        values = values[~np.isnan(values)]
+        if meaning.role == "r" and (values % 1 == 0).all() and (values > 1).any():
+            return Meaning("events", rank=1) if normalise(self.headers[index]) == "r" else meaning
+        is_running = values.size > 2 and set(np.diff(values)) <= {0, 1} and np.ptp(values) > 0
+        return Meaning("") if meaning.role == "n" and meaning.rank and is_running else meaning
+
     def _continuation(self, index: int) -> int | None:
         """The column without a header of its own into which an interval runs on."""
         for other in range(index + 1, min(index + 3, len(self.headers))):
@@ -197,6 +265,8 @@ class Candidates:
         """Beside "Treatment N", "Treatment n" holds the events."""
         for events, total in ("events1", "total1"), ("events2", "total2"), ("events", "n"):
             sizes = self.found[total]
+            if total == "n" and (self.found["r"] or len(self.plainest(sizes)) == 1):
+                continue
             small = [
                 i
                 for i in sizes

@@ -1,15 +1,22 @@
 """Comparing the effects that raw data give with the results that the table itself shows."""
 
+import re
+
 import numpy as np
 
-from pvfmeta.effects import counts, formulas
+from pvfmeta._notes import Note
+from pvfmeta.contracts.studies import raw_columns
+from pvfmeta.effects import formulas
 from pvfmeta.effects.dataset import Dataset
-from pvfmeta.effects.measures import MEASURES
+from pvfmeta.effects.estimators import has_empty_cell
+from pvfmeta.effects.measures import MEASURES, measures_of
 from pvfmeta.numerics import Array
 from pvfmeta.readers import cells
 from pvfmeta.readers.columns import read_columns
 from pvfmeta.readers.table import Table
-from pvfmeta.readers.typed.layout import MEASURES_OF, Layout, Source
+from pvfmeta.readers.typed.layout import Layout, Source
+
+_ADJUSTED = re.compile(r"(?i:(?<![a-z])adj|multivari)|\ba[OHR]R\b")
 
 # Other corrections for small samples and empty cells move an effect by less than this.
 _SHARE_OF_SE = 0.25
@@ -19,14 +26,20 @@ def check_against_results(
     table: Table, layout: Layout, dataset: Dataset, labels: list[str]
 ) -> list[str]:
     """A note for each column of results that contradicts the raw data."""
-    if dataset.basis not in MEASURES_OF:
+    notes, ours, possible = [], dataset.studies.measure, measures_of(dataset.basis)
+    if not possible:
         return []
-    notes, ours = [], dataset.studies.measure
-    possible = MEASURES_OF[dataset.basis]
     for source in layout.results:
         header = table.headers[source.columns["estimate"]]
         theirs = _estimates(table, source, labels)[dataset.kept]
         if np.isnan(theirs).all():
+            continue
+        if _ADJUSTED.search(header):
+            role = "effect" if source.scale == "analysis" else "estimate"
+            notes.append(
+                f"Column '{header}' holds adjusted results, and was not used, because data by arm "
+                f'come first. To pool it instead, give --column "{role}={header}".'
+            )
             continue
         if source.measure not in (None, *possible):
             notes.append(
@@ -35,6 +48,7 @@ def check_against_results(
             )
             continue
         tried = [source.measure] if source.measure else [ours, *possible]
+        tried = [code for code in tried if code == ours or _can_have(dataset, code)] or [ours]
         differences = {code: _differ(theirs, source, dataset, code) for code in tried}
         best = min(differences, key=lambda code: differences[code].sum())
         if differences[best].any():
@@ -42,14 +56,19 @@ def check_against_results(
             notes.append(
                 f"Column '{header}' contradicts the {MEASURES[best].title} that the raw data give, "
                 f"and was not used. Check the arms and the numbers of: "
-                f"{table.named(labels, marked)}."
+                f"{table.named(labels, marked)}. If it is adjusted, pool it instead with --column "
+                f'"estimate={header}".'
             )
-        elif source.measure is None and best != ours:
+        elif best != ours and source.measure in (None, "ROM"):
             notes.append(
                 f"Column '{header}' differs from the {MEASURES[ours].title} used here, and agrees "
                 f"with the {MEASURES[best].title}. For that, give --measure {best}."
             )
-    return notes
+    return [Note(note, "reading") for note in notes]
+
+
+def _can_have(dataset: Dataset, code: str | None) -> bool:
+    return all((dataset.studies.data[role] > 0).all() for role in MEASURES[code].needs_positive)
 
 
 def _estimates(table: Table, source: Source, labels: list[str]) -> Array:
@@ -65,12 +84,10 @@ def _estimates(table: Table, source: Source, labels: list[str]) -> Array:
 def _differ(theirs: Array, source: Source, dataset: Dataset, code: str | None) -> Array:
     studies, measure = dataset.studies, MEASURES[code]
     effect, variance, checked = studies.effect, studies.variance, ~np.isnan(theirs)
-    if dataset.basis == "counts":
-        e1, n1, e2, n2 = (studies.data[role] for role in counts.COUNT_ROLES)
-        effect, variance = counts.table_effects(e1, n1, e2, n2, str(code))
-        checked &= ~counts.has_empty_cell(e1, n1, e2, n2) | (code == "RD")
-    elif dataset.basis == "means":
-        effect, variance = formulas.mean_effects(studies.data, str(code))
+    if measure.formula:
+        effect, variance = measure.effects(studies.data)
+    if studies.kind == "counts":
+        checked &= ~has_empty_cell(*raw_columns(studies)) | (code == "RD")
     margin, rounding = _SHARE_OF_SE * np.sqrt(variance), formulas.half_last_digit(theirs[None])[0]
     margin += 0.1 * abs(effect) * (code == "SMD")
     bounds = np.array([effect - margin, effect + margin])

@@ -1,6 +1,7 @@
 """From a typed table and its layout to studies."""
 
 import contextlib
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,8 +9,10 @@ import numpy as np
 from scipy import special
 
 from pvfmeta._errors import InputError
-from pvfmeta.effects import formulas
-from pvfmeta.effects.dataset import Dataset, merge
+from pvfmeta._notes import Note
+from pvfmeta.effects import formulas, medians
+from pvfmeta.effects.alignment import aligned
+from pvfmeta.effects.dataset import Dataset, Omitted, merge
 from pvfmeta.effects.intake import Intake, NothingLeftError, nothing_left
 from pvfmeta.effects.measures import MEASURES
 from pvfmeta.numerics import Array
@@ -19,12 +22,17 @@ from pvfmeta.readers.request import Request
 from pvfmeta.readers.table import Table, normalise
 from pvfmeta.readers.typed import pooled_rows
 from pvfmeta.readers.typed.cross_check import check_against_results
-from pvfmeta.readers.typed.layout import MEASURES_OF, Layout, Source
+from pvfmeta.readers.typed.headers import meaning_of
+from pvfmeta.readers.typed.layout import RAW, Layout, Source
+from pvfmeta.readers.typed.summaries import fill_from_medians
 
+_COHEN = re.compile(r"(?i)cohen|(?<![a-z.])d(?![a-z.])")
+_SPREADS = ("sd", "se", "variance")
 _RENAMED = {
     "means": {"total1": "n1", "total2": "n2"},
     "effects": {"estimate": "effect"},
     "proportions": {"n": "total"},
+    "sizes": {"estimate": "effect", "total1": "n1", "total2": "n2"},
 }
 
 
@@ -35,6 +43,7 @@ class _Read(NamedTuple):
     values: dict[str, Array]
     headers: dict[str, str]
     rows: Array
+    from_medians: Array
 
 
 def extract(table: Table, layout: Layout, request: Request) -> Dataset:
@@ -43,15 +52,15 @@ def extract(table: Table, layout: Layout, request: Request) -> Dataset:
     labels, notes = _labels(table, layout)
     references = _marked(table, layout.sources, cells.is_reference)
     if references.any():
-        notes.append(
-            f"Left out because it is a reference group: {table.named(labels, references)}."
-        )
+        named = table.named(labels, references)
+        notes.append(Note(f"Left out because it is a reference group: {named}.", "rows"))
     reads = _read_sources(table, layout, labels, ~references)
     footnotes = _marked(table, [read.source for read in reads], cells.has_footnote)
     if footnotes.any():
         notes.append(f"Footnote marks were ignored in: {table.named(labels, footnotes)}.")
     parts, places = [], [f"row {number}" for number in table.numbers]
-    names = labels if request.labels is None else request.labels
+    names = labels if request.labels is None else aligned("labels", request.labels, table.index)
+    omitted: list[Omitted] = []
     for read in reads:
         try:
             data = Intake(
@@ -61,22 +70,58 @@ def extract(table: Table, layout: Layout, request: Request) -> Dataset:
                 places=places,
                 headers=read.headers,
                 only=read.rows,
+                is_typed=True,
             )
-            if read.source.kind in MEASURES_OF:
+            if read.source.kind in RAW:
                 pooled_rows.leave_out_sums(data, read.values)
+            if request.missing == "drop":
+                _leave_out_zero_spreads(data)
+            data.note(
+                read.from_medians[data.kept], f"{medians.HOW}, for", "conversion", f"{medians.HOW}."
+            )
             parts.append(_build(data, read.source))
         except NothingLeftError as error:
             notes += error.reasons
+            omitted += error.omitted
     if not parts:
         raise nothing_left(notes)
     dataset = merge(parts, parts[0].studies.measure)
-    estimated = np.any([r.rows & (r.source.kind not in MEASURES_OF) for r in reads], axis=0)
+    label = None if layout.label is None or request.labels is not None else layout.label
+    dataset = replace(
+        dataset,
+        omitted=(*dataset.omitted, *omitted),
+        arms=_arm_names(reads[0]),
+        label_column=None if label is None else list(table.by_header())[label],
+    )
+    estimated = np.any([r.rows & (r.source.kind not in RAW) for r in reads], axis=0)
     dataset = pooled_rows.leave_out_results(dataset, estimated[dataset.kept], places)
     checks = check_against_results(table, layout, parts[0], labels)
     if layout.subgroup is not None:
         dataset = replace(dataset, subgroup_column=list(table.by_header())[layout.subgroup])
     described = _describe(table, layout, reads, dataset.studies.measure)
     return dataset.with_notes([described, *table.notes, *layout.notes], [*notes, *checks])
+
+
+def _leave_out_zero_spreads(data: Intake) -> None:
+    """People write 0 where a spread was not reported."""
+    for roles, what in (("sd1", "sd2"), "both SDs are"), *(((r,), f"the {r} is") for r in _SPREADS):
+        if all(role in data.values for role in roles):
+            data.leave_out(np.all([data[role] == 0 for role in roles], axis=0), f"{what} 0")
+
+
+def _arm_names(read: _Read) -> tuple[str, str] | None:
+    """The words in which the headers of the two arms differ, if they are more than codes."""
+    role = next((role for role in read.headers if role.endswith("1")), None)
+    if role is None or f"{role[:-1]}2" not in read.headers:
+        return None
+    first, second = (re.findall(r"[^\W_]+", read.headers[role[:-1] + arm]) for arm in "12")
+    names = [
+        " ".join(word for word in own if word not in other)
+        for own, other in ((first, second), (second, first))
+    ]
+    if all(re.search(r"[^\W\d]{3}", name) and not meaning_of(name) for name in names):
+        return names[0][:1].upper() + names[0][1:], names[1][:1].upper() + names[1][1:]
+    return None
 
 
 def _labels(table: Table, layout: Layout) -> tuple[list[str], list[str]]:
@@ -111,12 +156,12 @@ def _read_sources(table: Table, layout: Layout, labels: list[str], studies: Arra
     lacking = studies & ~reads[0].rows
     for source in others:
         if lacking.any():
-            read = _read(table, layout, source, labels, np.zeros_like(studies))
+            read = _read(table, layout, source, labels, lacking & bool(source.summaries))
             if (read.rows & lacking).any():
                 reads.append(read._replace(rows=read.rows & lacking))
                 lacking &= ~read.rows
     # A row that was meant for another source in use, but is mistyped there, is an error.
-    for read in reads[1:]:
+    for read in (read for read in reads[1:] if not read.source.summaries):
         own = [
             v
             for role, v in reads[0].values.items()
@@ -130,11 +175,15 @@ def _read_sources(table: Table, layout: Layout, labels: list[str], studies: Arra
 @np.errstate(all="ignore")
 def _read(table: Table, layout: Layout, source: Source, labels: list[str], needed: Array) -> _Read:
     values, headers = read_columns(table, source.columns, labels, source.level, needed=needed)
-    for arm in "12":
+    from_medians = np.zeros(len(labels), bool)
+    for arm, size in ("1", "total1"), ("2", "total2"), ("", "n"):
         if f"nonevents{arm}" in values:
-            values[f"total{arm}"] = values[f"events{arm}"] + values.pop(f"nonevents{arm}")
-        if f"se{arm}" in values:
-            values[f"sd{arm}"] = values.pop(f"se{arm}") * np.sqrt(values[f"total{arm}"])
+            values[size] = values[f"events{arm}"] + values.pop(f"nonevents{arm}")
+        if f"se{arm}" in values and f"mean{arm}" in values:
+            values[f"sd{arm}"] = values.pop(f"se{arm}") * np.sqrt(values[size])
+    if source.summaries:
+        from_medians, own = fill_from_medians(table, source.summaries, values, labels, needed)
+        headers |= own
     filled = np.asarray(~np.isnan(list(values.values())).any(axis=0))
     if source.kind == "intervals" and layout.level is not None:
         levels, header = read_columns(table, {"level": layout.level}, labels, needed=filled)
@@ -142,7 +191,8 @@ def _read(table: Table, layout: Layout, source: Source, labels: list[str], neede
         values["level"], headers = np.nan_to_num(shares, nan=source.level), headers | header
     names = _RENAMED.get(source.kind, {})
     values = {names.get(role, role): column for role, column in values.items()}
-    return _Read(source, values, {names.get(r, r): header for r, header in headers.items()}, filled)
+    headers = {names.get(role, role): header for role, header in headers.items()}
+    return _Read(source, values, headers, filled, from_medians)
 
 
 def _describe(table: Table, layout: Layout, reads: list[_Read], measure: str | None) -> str:
@@ -155,7 +205,8 @@ def _describe(table: Table, layout: Layout, reads: list[_Read], measure: str | N
     if any("se1" in read.headers or "se2" in read.headers for read in reads):
         extra += " An arm's SD is its standard error times the square root of its size."
     if len(reads) > 1:
-        counts = (f"{read.rows.sum()} from {read.source.kind}" for read in reads)
+        kinds = ("medians" if read.source.summaries else read.source.kind for read in reads)
+        counts = (f"{read.rows.sum()} from {kind}" for read, kind in zip(reads, kinds, strict=True))
         extra += f" Each row uses the best data that it has: {', '.join(counts)}."
     return remarks.columns_read(pairs, measure, extra)
 
@@ -181,22 +232,30 @@ def _build(data: Intake, source: Source) -> Dataset:
         _check_intervals(data, source)
         transformed = source.scale == "analysis"
         return formulas.from_intervals(data, measure, source.level, transformed=transformed)
-    if source.kind == "means":
-        return formulas.from_means(data, measure, one_zero_sd=True)
-    if source.kind == "effects":
-        header, scale = data.headers["effect"], MEASURES[measure]
-        unclear = source.scale == "unknown" and normalise(header) != "effect"
-        if source.scale == "natural" and scale.link == "log":
-            data.require("effect", data["effect"] > 0, "a ratio is positive")
-            data.values["effect"] = np.log(data["effect"])
-        elif unclear and scale.link == "log" and (data["effect"] > 0).all():
-            raise InputError(
-                f"Column '{header}' could hold ratios or their logs. If they are logs, add "
-                f'--column "effect={header}". If they are ratios, give their limits instead of a '
-                "standard error."
-            )
-    build = getattr(formulas, f"from_{source.kind}")
-    return build(data, measure)
+    if source.kind in RAW:
+        return formulas.from_raw(data, source.kind, measure)
+    if source.kind == "o-e":
+        return formulas.from_o_minus_e(data, measure)
+    header, scale = data.headers["effect"], MEASURES[measure]
+    if source.kind == "sizes":
+        return formulas.from_smd(data, is_cohens_d=bool(_COHEN.search(header)))
+    is_open = source.scale == "unknown" and (data["effect"] >= 0).all()
+    if source.scale == "natural" and scale.link == "log":
+        data.require("effect", data["effect"] > 0, "a ratio is positive")
+        data.values["effect"] = np.log(data["effect"])
+    elif is_open and scale.link == "log" and normalise(header) != "effect" and data["effect"].all():
+        raise InputError(
+            f"Column '{header}' could hold ratios or their logs. If they are logs, add "
+            f'--column "effect={header}". If they are ratios, give their limits instead of a '
+            "standard error."
+        )
+    elif is_open and scale.link == "logit":
+        raise InputError(
+            f"Column '{header}' could hold proportions or their logits. If they are proportions, "
+            "give the events and totals instead, or drop --measure to pool them as they stand. "
+            f"Only if they are logits, call the column 'logit' or name it as the effect with --column."
+        )
+    return formulas.from_effects(data, measure)
 
 
 def _check_intervals(data: Intake, source: Source) -> None:

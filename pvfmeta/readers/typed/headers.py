@@ -1,18 +1,23 @@
 """Reading a header as words, each of which says a quantity, an arm, a measure or nothing."""
 
+import itertools
 import re
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from pvfmeta.effects.measures import MEASURES
+from pvfmeta.readers.columns import SUMMARY_ENDS, of_arm
 from pvfmeta.readers.table import normalise
 from pvfmeta.readers.typed import vocabulary
 
 Scale = Literal["analysis", "natural", "unknown"]
 
 LOOSE_LABEL = 99
-_OF_ARMS = {"events", "nonevents", "total", "mean", "sd", "se", "time"}
+SUMMARIES = ("median", "q1", "q3", "min", "max", "iqr", "range", "median_iqr", "median_range")
+OF_ARMS = {"events", "nonevents", "total", "mean", "sd", "se", "time", *SUMMARIES}
+_SPREADS = {"se", "sd", "variance", "lower", "upper", "interval"}
+_TOKEN = re.compile(r"(?i:\b(?:q[13]|p[27]5)(?!\d))|[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+")
 _OF_EFFECTS = {"se", "variance", "lower", "upper", "interval", "estimate"}
 _LEVEL = re.compile(r"(?<![\d.])([5-9]\d(?:[.,]\d)?)(?:\s*%)|(?<![\d.])(80|90|95|99)(?![\d.])")
 _QUANTILE = re.compile(r"(?i)(?:x|ci|q)?[ ._]?(2|97)[.,]5 ?[%.]*")
@@ -60,6 +65,18 @@ _IDIOMS = {
 } | {text: Meaning("label", rank=rank) for rank, text in enumerate(vocabulary.LABELS.split())}
 
 
+@lru_cache(maxsize=4096)
+def tokens_of(header: str) -> tuple[str, ...]:
+    """The pieces between a header's spaces, marks, digits and changes of case."""
+    return tuple(_TOKEN.findall(header[:200].replace("_", " ")))
+
+
+def says_something(token: str) -> bool:
+    """Whether a token names a quantity or a measure."""
+    word = _WORDS.get(token.casefold())
+    return word.says in ("quantity", "measure", "log") if word else token.casefold() in _IDIOMS
+
+
 def confidence_level(header: str) -> float | None:
     """The level that a header such as "90% CI" or "low95" states."""
     found = _LEVEL.search(header)
@@ -86,13 +103,16 @@ def meaning_of(header: str) -> Meaning | None:
 def _tells(text: str) -> bool:
     """Whether text in brackets may change what the column holds."""
     words = re.findall(r"[^\W\d_]{2,}", text.lower())
-    return "%" in text or any(w in _WORDS or w in ("iqr", "range", "median") for w in words)
+    return "%" in text or (words != ["min"] and any(word in _WORDS for word in words))
 
 
 def _read(header: str) -> Meaning | None:
     unlevelled = _LEVEL.sub(" ", header)
     key, percent = normalise(unlevelled), "%" in unlevelled
+    breaks = set(itertools.accumulate(len(normalise(token)) for token in tokens_of(unlevelled)))
     for words in _spellings(key):
+        if key not in _IDIOMS and not _are_really_there(words, breaks):
+            continue
         meaning = _IDIOMS.get(key) or _interpret(words)
         if meaning is None:
             continue
@@ -101,8 +121,31 @@ def _read(header: str) -> Meaning | None:
         if not percent or meaning.role in ("level", "interval") or key.endswith("nn"):
             return meaning
         # "Events (%)" may hold percentages alone, and "Events, n (%)" does not.
-        return meaning._replace(rank=1) if "n" in [word.text for word in words] else None
+        texts = [word.text for word in words]
+        if (
+            "n" in texts
+            and meaning.role[:5] in ("total", "n")
+            and not {"total", "size"} & set(texts)
+        ):
+            # A number that is a share of something is a count of events.
+            is_small = "N" not in tokens_of(header)
+            meaning = Meaning(f"events{meaning.role[5:]}") if is_small else meaning
+        return meaning._replace(rank=1) if "n" in texts else None
     return None if percent or unlevelled != header else _IDIOMS.get(key)
+
+
+def _are_really_there(words: list[_Word], breaks: set[int]) -> bool:
+    """Short words may be run together only as names are: "Rand" is not "r and", nor "Best" "b est"."""
+    ends = itertools.accumulate(len(word.text) for word in words)
+    for end, pair in zip(ends, itertools.pairwise(words), strict=False):
+        for word, other in (pair, pair[::-1]) if end not in breaks else ():
+            if other.text in vocabulary.JOINING and word.text != "n" and len(word.text) < 3:
+                return False
+            is_effect = word.says == "measure" or word.value in ("r", "coefficient")
+            beside = other.value in _SPREADS or other.says in ("log", "qualifier")
+            if is_effect and len(word.text) == 1 and not beside:
+                return False
+    return True
 
 
 def _spellings(key: str) -> list[list[_Word]]:
@@ -134,8 +177,8 @@ def _interpret(words: list[_Word]) -> Meaning | None:
     if role is None or len(arms) > 1 or len(measures) > 1:
         return None
     if arms:
-        fits = role in _OF_ARMS and not (measures or logged or "interval" in quantities)
-        return Meaning(role + arms.pop(), rank=rank) if fits else None
+        fits = role in OF_ARMS and not (measures or logged or "interval" in quantities)
+        return Meaning(of_arm(role, arms.pop()), rank=rank) if fits else None
     if role not in _OF_EFFECTS:
         if measures or logged:
             return None
@@ -155,6 +198,7 @@ def _interpret(words: list[_Word]) -> Meaning | None:
         w for w in words if w.says in ("measure", "log", "qualifier") or w.value == "coefficient"
     ]
     stem = frozenset(w.text[-1] if w.value == "SMD" else w.value or w.text[:3] for w in naming)
+
     stem = frozenset("log" if part == "ln" else part for part in stem)
     limits = bool({"interval", "lower"} & set(quantities))
     return Meaning(role, measure, scale, rank, stem, role == "estimate" and limits)
@@ -167,6 +211,10 @@ def _role(quantities: list[str], has_measure: bool) -> str | None:
         said = (said - {"r"}) | {"estimate"}
     if {"lower", "upper"} <= said:
         said = (said - {"lower", "upper"}) | {"interval"}
+    for spread, ends in SUMMARY_ENDS.items():
+        said = (said - set(ends)) | {spread} if set(ends) <= said else said
+        if said == {"median", spread}:
+            return f"median_{spread}"
     if said in ({"mean", "sd"}, {"mean", "se"}):
         return quantities[0]
     for role, company in _COMPANY.items():

@@ -7,11 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from pvfmeta import registry
+from pvfmeta._notes import Note
 from pvfmeta.effects.dataset import Dataset
 from pvfmeta.effects.intake import Intake
 from pvfmeta.effects.measures import MEASURES
 from pvfmeta.effects.statistics import cochran_q
 from pvfmeta.numerics import Array
+from pvfmeta.readers.table import Table
 
 # Real trials are called TOTAL, so such a name needs the numbers too.
 _SUSPECT = re.compile(
@@ -26,16 +29,44 @@ _CLOSING = re.compile(
 # No study is called this, unless it has a year.
 _TELLING = re.compile(
     r"(?i)(?!.*\b(19|20)\d\d\b).*(\b(sub-? ?totals?|pooled|[fr]e model|all (studies|trials)"
-    r"|(fixed|random|common)[- ]effects?|overall \(|total \(\d\d%)|d\+l).*"
+    r"|(fixed|random|common)[- ]effects?|overall \(|total \(\d\d%)|d\+l"
+    r"|hartung|hksj|dersimonian|edgington|mantel.haenszel|inverse.variance|\bwls\b).*"
 )
 _UNLABELLED = re.compile(r"Row \d+")
 _ADDITIVE = ("events1", "total1", "n1", "events2", "total2", "n2", "n", "events", "total")
 _DOUBT = "Kept as a study, but remove it if it sums up other rows"
 _MOST_SUSPECTS = 2000
+_OF_STATSMODELS = {f"{kind} effect{end}" for kind in ("fixed", "random") for end in ("", " wls")}
 
 
 def _is_named_as_pooled(label: str) -> bool:
     return len(label) < 200 and bool(_SUSPECT.search(label) or _TELLING.fullmatch(label))
+
+
+def without_result_rows(table: Table) -> Table:
+    """Leave out the pooled rows of a ``summary_frame``, statsmodels' or ours.
+
+    They are known by their place and form, since they may lack a standard error.
+    """
+    keys = [header.casefold() for header in table.headers]
+    if not {"eff", "sd_eff"} <= set(keys) or len(table.rows) < 2:
+        return table
+    names = {entry.name for entry in registry.entries() if entry.address[0] == "method"}
+    labels = table.texts(0) if keys[0] != "eff" else [""] * len(table.rows)
+    pooled = [label.partition("(")[0] in names | _OF_STATSMODELS for label in labels]
+    if {"w_fe", "w_re"} <= set(keys):
+        weights = zip(table.texts(keys.index("w_fe")), table.texts(keys.index("w_re")), strict=True)
+        pooled = [
+            own or sorted(pair) in (["", "1"], ["", "1.0"])
+            for own, pair in zip(pooled, weights, strict=True)
+        ]
+    elif "ci_low" in keys:
+        last = table.rows[-1]
+        pooled[-1] |= last[keys.index("sd_eff")] == "" != last[keys.index("ci_low")]
+    if not any(pooled):
+        return table
+    note = Note(f"Left out because they are pooled rows: {table.named(labels, pooled)}.", "rows")
+    return table.select([not row for row in pooled], note)
 
 
 def leave_out_sums(data: Intake, whole: Mapping[str, Array]) -> None:
@@ -51,8 +82,8 @@ def leave_out_sums(data: Intake, whole: Mapping[str, Array]) -> None:
         doubtful[row] = bool(
             _CLOSING.fullmatch(data.labels[row]) or _TELLING.fullmatch(data.labels[row])
         )
-    data.leave_out(pooled[data.kept], "the counts are the sums of other rows")
-    data.note(doubtful[data.kept], _DOUBT)
+    data.leave_out(pooled[data.kept], "the counts are the sums of other rows", are_studies=False)
+    data.note(doubtful[data.kept], _DOUBT, "rows")
 
 
 def leave_out_results(dataset: Dataset, estimated: Array, places: Sequence[str]) -> Dataset:
@@ -84,9 +115,10 @@ def leave_out_results(dataset: Dataset, estimated: Array, places: Sequence[str])
     for rows, text in (pooled, reason), (doubtful, _DOUBT):
         if rows:
             listed = (f"'{labels[row]}' ({places[dataset.kept[row]]})" for row in rows)
-            notes.append(f"{text}: {', '.join(listed)}.")
+            notes.append(Note(f"{text}: {', '.join(listed)}.", "rows"))
     kept = dataset.take(np.delete(np.arange(len(labels)), pooled)) if pooled else dataset
-    return replace(kept, notes=tuple(notes))
+    omitted = tuple(each for each in dataset.omitted if not _is_named_as_pooled(each.label))
+    return replace(kept, notes=tuple(notes), omitted=omitted)
 
 
 def _pools(dataset: Dataset, row: int, block: Array, slack: float = 1.0) -> bool:

@@ -4,6 +4,8 @@ Each entry is a pair of plain words and loose ones. A header of plain words wins
 a loose one.
 """
 
+from pvfmeta.effects import measures
+
 ARMS = {
     "1": (
         "1 1i e t exp experimental treatment treated treat trt intervention active group1 arm1",
@@ -22,6 +24,13 @@ QUANTITIES = {
     "nonevents": ("nonevents nonevent noevents", "noevent noncases nodeath withoutevents"),
     "size": ("total n size samplesize participants patients", "tot subjects sample number num"),
     "mean": ("mean m", "means average avg"),
+    "median": ("median mdn", "med"),
+    "q1": ("q1 p25 lowerquartile firstquartile 1stquartile 25thpercentile", "lq"),
+    "q3": ("q3 p75 upperquartile thirdquartile 3rdquartile 75thpercentile", "uq"),
+    "min": ("min minimum", ""),
+    "max": ("max maximum", ""),
+    "iqr": ("iqr interquartilerange", ""),
+    "range": ("range", ""),
     "sd": ("sd stddev standarddeviation", "stdev std stddeviation"),
     "time": ("time persontime personyears", "py pyears patientyears personmonths persondays"),
     "se": ("se stderr stderror standarderror", "sem sterr standarderr"),
@@ -39,20 +48,7 @@ QUANTITIES = {
     "subgroup": ("subgroup subgroups", ""),
     "outcome": ("outcome outcomes endpoint timepoint", ""),
 }
-MEASURES = {
-    "OR": ("or oddsratio", "aor"),
-    "RR": ("rr riskratio relativerisk", ""),
-    "HR": ("hr hazardratio", "ahr"),
-    "IRR": ("irr rateratio incidencerateratio", ""),
-    "RD": ("rd riskdifference", "riskdiff"),
-    "MD": ("md wmd meandifference meandiff differenceinmeans", "weightedmeandifference"),
-    "SMD": (
-        "smd hedgessg hedgesg cohensd standardizedmeandifference standardisedmeandifference "
-        "stdmeandifference stddiffinmeans",
-        "d g cohend hedgeg",
-    ),
-    "ZCOR": ("zcor fisherz fishersz", ""),
-}
+MEASURES = {str(m.code): m.words for m in measures.MEASURES.values() if any(m.words)}
 LOGS = ("log ln", "")
 # Words that tell rival effects apart, and words that say nothing.
 QUALIFIERS = ("", "adjusted adj unadjusted unadj crude multivariable multivariate univariate")
@@ -64,13 +60,16 @@ NOTHING = (
 # Names from other programs that are not made of words, by what they stand for.
 IDIOMS = {
     "se": "sei metase sdeff computedstandarderror",
-    "variance": "vi",
+    "variance": "vi varoe voe varianceoe oevariance varianceofoe logrankvariance",
     "lower": "metacil",
     "upper": "metaciu",
     "coefficient": "metaes computedeffectsize",
     "r": "ri",
     "n": "ni",
     "events": "xi",
+    "mean": "mi",
+    "sd": "sdi",
+    "o_minus_e": "oe ome ominuse observedminusexpected observedexpected obsexp logrankoe",
     "events1": "ai tpos x1i ee et e1 r1 x1",
     "events2": "cpos x2i ec e2 r2 x2",
     "nonevents1": "bi tneg",
@@ -81,6 +80,8 @@ IDIOMS = {
     "time2": "t2i",
     "outcome": "outcomename outcomemeasure",
 }
+# Words that join others, and that stand inside many a word of another meaning.
+JOINING = {"and", "with", "of", "the", "in", "for"}
 # Names that mean something else in certain company: the company, and their roles in it.
 IN_COMPANY = (
     ("ai", {"ci": "events2"}),

@@ -6,13 +6,17 @@ import numbers
 import numpy as np
 from numpy.polynomial import legendre
 
-import pvfmeta as pm
+from pvfmeta._errors import InputError
+from pvfmeta.contracts.heterogeneity import Heterogeneity
+from pvfmeta.contracts.parts import Adjuster
+from pvfmeta.contracts.studies import Studies
+from pvfmeta.effects.measures import MEASURES
 
 _NODES, _WEIGHTS = ((v + shift) / 2 for v, shift in zip(legendre.leggauss(8), (1, 0), strict=True))
 _DEFAULT_SCALE = 0.5
 
 
-class HalfNormal(pm.Adjuster):
+class HalfNormal(Adjuster):
     """Additive: averages the result over the posterior of tau under a half-normal prior.
 
     The likelihood is the restricted one, so with Stouffer's rule this is the Bayesian
@@ -22,30 +26,32 @@ class HalfNormal(pm.Adjuster):
     ----------
     scale : float, default 0.5
         The scale of the prior, in the units of the effects. The default suits log ratios and
-        standardised differences. For the measures MD and RD it must be given.
+        standardised differences. For a measure with units, such as MD or RD, it must be given.
     """
 
     name = "half_normal"
-    citation = "Röver C et al. (2021). Research Synthesis Methods 12:448-474."
+    citation = (
+        "Röver C, Bender R, Dias S, et al. (2021). On weakly informative prior distributions for "
+        "the heterogeneity parameter in Bayesian random-effects meta-analysis. Research Synthesis "
+        "Methods 12:448-474."
+    )
     equivariant = False
 
     def __init__(self, scale: float | None = None) -> None:
         if scale is not None and not (isinstance(scale, numbers.Real) and 0 < scale < math.inf):
-            raise pm.InputError(f"scale must be a positive number, not {scale!r}.")
+            raise InputError(f"scale must be a positive number, not {scale!r}.")
         self._is_default = scale is None
         self.scale: float = _DEFAULT_SCALE if scale is None else float(scale)
         self.label = f"half-normal({self.scale:g})"
 
-    def estimate_studies(self, studies: pm.Studies) -> pm.Heterogeneity:
-        if self._is_default and studies.measure in ("MD", "RD"):
-            raise pm.InputError(
+    def estimate_studies(self, studies: Studies) -> Heterogeneity:
+        if self._is_default and MEASURES[studies.measure].has_units:
+            raise InputError(
                 f"The default scale of 'half_normal' does not suit the measure {studies.measure}, "
-                "which has units of its own. In Python, pass pvfmeta_extras.HalfNormal(scale=...) "
-                "with a plausible tau; or use 'marginal'."
+                "which has units of its own. Give a plausible tau, as in "
+                "\"half_normal(scale=2)\" or HalfNormal(scale=2); or use 'marginal'."
             )
-        return pm.Heterogeneity.distributed(
-            _Posterior(studies.effect, studies.variance, self.scale)
-        )
+        return Heterogeneity.distributed(_Posterior(studies.effect, studies.variance, self.scale))
 
 
 class _Posterior:

@@ -1,0 +1,59 @@
+"""Which cells of a column are one value. A file's text is tidied, and Python's values are not."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from pvfmeta._notes import Note, some_of
+
+NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "nr", "-", "?")
+
+
+def text_of(cell: Any) -> str:
+    """A cell as its user sees it. Workbooks store the year 2019 as 2019.0."""
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
+        return str(int(cell))
+    return str(cell).strip().replace("\xa0", " ")
+
+
+class Values(NamedTuple):
+    """Each cell's value as text, or None where it has none."""
+
+    names: list[str | None]
+    notes: list[str]
+
+
+def values_of(cells: Sequence[Any], title: str, *, is_typed: bool) -> Values:
+    """In a file, case is ignored and marks such as NA are no value. A note says where."""
+    if not is_typed:
+        texts = {cell for cell in cells if isinstance(cell, str)}
+        return Values([_as_given(cell, texts) for cell in cells], [])
+    typed = ["" if cell is None else text_of(cell) for cell in cells]
+    spellings = defaultdict(list)
+    for text in dict.fromkeys(typed):
+        spellings[text.casefold()].append(text)
+    names: dict[str, str | None] = {}
+    notes: list[str] = []
+    for key, own in spellings.items():
+        # In a genotype, such as AA, Aa and aa, the case is the meaning.
+        is_code = len(key) == 2 and key[0] == key[1]
+        names |= {text: None if key in NO_VALUE else text if is_code else own[0] for text in own}
+        if key in NO_VALUE:
+            notes += [f"In '{title}', {some_of(own)} was read as no value."] * bool(key)
+        elif len(own) > 1:
+            verdict = "were kept apart" if is_code else "were taken as one value"
+            notes.append(
+                Note(f"In '{title}', {some_of(own)} differ only in case, and {verdict}.", "rows")
+            )
+    return Values([names[text] for text in typed], notes)
+
+
+def _as_given(cell: Any, texts: set[str]) -> str | None:
+    if isinstance(cell, str):
+        return str(cell) or None
+    if pd.isna(cell) is True:
+        return None
+    text = text_of(cell)
+    return f"{text} ({type(cell).__name__})" if text in texts else text

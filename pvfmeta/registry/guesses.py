@@ -1,0 +1,57 @@
+"""What a user of statsmodels or metafor would guess, and the call that does it here."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pvfmeta._errors import InputError, unknown_name
+
+_RANDOM = "fit('random', heterogeneity={!r})"
+_HETEROGENEITY = {"dl": "dl", "chi2": "dl", "pm": "pm", "iterated": "pm", "reml": "reml"}
+_METHODS = {
+    **dict.fromkeys(("dl", "chi2"), f"fit('dersimonian_laird'), which is {_RANDOM.format('dl')}"),
+    **{name: _RANDOM.format(_HETEROGENEITY[name]) for name in ("pm", "iterated", "reml")},
+    **dict.fromkeys(("fe", "ee", "common", "fixed effect"), "fit('fixed')"),
+    **dict.fromkeys(("re", "random effect", "random effects"), "fit('random')"),
+    **dict.fromkeys(("hk", "hksj", "knha", "wls", "random effect wls"), "fit('hartung_knapp')"),
+    "mh": "fit('mantel_haenszel')",
+}
+_KEYWORDS = {
+    "use_t": "For t quantiles with an estimated scale, use fit('hartung_knapp').",
+    "alpha": "The level is chosen afterwards, as in fit().summary(alpha=0.1) or conf_int(0.1).",
+    "row_names": "Give the studies' names as MetaAnalysis(..., labels=names).",
+    "methods": "For several methods use compare(['edgington', 'random']).",
+    **dict.fromkeys(("var", "var_eff", "vi"), "Write MetaAnalysis(effect, variance=...)."),
+    **dict.fromkeys(("sd_eff", "sei", "bse"), "Write MetaAnalysis(effect, se=...)."),
+}
+
+
+class CallError(InputError, TypeError):
+    """A function was given an argument that it does not have."""
+
+
+def wrong_name(argument: str, name: str, known: Mapping[str, Sequence[str]]) -> InputError:
+    """The error for a name that ``argument`` does not have. ``known`` lists those of each."""
+    key, advice = name.lower(), ""
+    if argument == "method" and key in _METHODS:
+        advice = f"Use {_METHODS[key]}."
+    elif argument == "heterogeneity" and key in _HETEROGENEITY:
+        advice = f"Use heterogeneity={_HETEROGENEITY[key]!r}."
+    elif owner := next((other for other in known if name in known[other]), None):
+        advice = f"It is a choice of {owner}: use {owner}={name!r}, or --{owner} {name}."
+    if not advice:
+        return unknown_name(argument, name, known[argument])
+    return InputError(
+        f"Unknown {argument} {name!r}. {advice} Choose from: {', '.join(known[argument])}."
+    )
+
+
+def refuse_keywords(function: str, given: Mapping[str, Any], known: Sequence[str]) -> None:
+    """Raise an error for any of these keywords, which the function does not have."""
+    for name, value in given.items():
+        advice = (
+            _KEYWORDS.get(name) or str(unknown_name("argument", name, known)).partition(". ")[2]
+        )
+        if name == "method_re":
+            own = _HETEROGENEITY.get(str(value).lower(), "dl")
+            advice = f"Use {_RANDOM.format(own)}, or heterogeneity={own!r} with any other method."
+        raise CallError(f"{function}() has no argument {name!r}. {advice}")
