@@ -441,7 +441,8 @@ class MetaAnalysis:
     @property
     def notes(self) -> tuple[str, ...]:
         """How the data were read, and which studies were corrected or left out."""
-        return tuple(map(str, [*self._dataset.notes, *overlap.cautions(self._dataset)]))
+        own = self._dataset
+        return tuple(map(str, [*own.notes, *overlap.coincidences(own), *overlap.cautions(own)]))
 
     def aggregate(self, by: Any = None, rho: float = 0.5) -> Self:
         """Return a model with one row for each study: the inverse-variance mean of its estimates.

@@ -174,7 +174,7 @@ def _refusal(studies: Studies) -> str:
     if studies.kind not in ("counts", "rates", "proportions") or studies.measure == "RD":
         have = f"measure {studies.measure}" if studies.kind == "counts" else "no counts"
         return (
-            "Provider 'midp' is for odds ratios and risk ratios from counts, rate ratios and "
+            "Provider 'midp' is for odds ratios from counts, risk ratios, rate ratios and "
             f"proportions only, and these studies have {have}. Give counts for one of those, such "
             "as events and totals with measure 'OR', or use provider 'normal'."
         )

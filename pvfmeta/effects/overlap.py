@@ -28,6 +28,16 @@ def control_arms(dataset: Dataset) -> list[tuple[float, ...]]:
     return [arms[own][row] for row, own in enumerate(flipped)] if roles else []
 
 
+def coincidences(dataset: Dataset) -> Iterator[str]:
+    """Equal control arms in reports of one author from different years deserve a look, no more."""
+    arms, groups = control_arms(dataset), defaultdict(dict)  # type: ignore[var-annotated]
+    for label, arm in zip(dataset.studies.labels, arms, strict=False):
+        if arm[0] and (dated := _YEAR_AND_REST.fullmatch(label)):
+            groups[arm, dated[1][:-4].casefold()][dated[1]] = label
+    if alike := [label for group in groups.values() if len(group) > 1 for label in group.values()]:
+        yield f"A control arm repeats, in: {some_of(alike)}. Check that they are different trials."
+
+
 def cautions(dataset: Dataset) -> Iterator[Note]:
     """Each names the flag that counts a trial once."""
     labels, arms = dataset.studies.labels, control_arms(dataset)
@@ -40,14 +50,14 @@ def cautions(dataset: Dataset) -> Iterator[Note]:
     if repeated:
         header = dataset.label_column or "HEADER"
         yield Note(
-            f"Several rows are of one study ({some_of(repeated, 5)}), {consequence}. Give each "
+            f"Labels repeat ({some_of(repeated, 5)}), {consequence}. Give each "
             f"study one estimate with {_aggregate(header)} (in Python, aggregate()).{dataset.stacked}",
             "caution",
             "rows share a study",
         )
     if sharing:
         yield Note(
-            f"Rows share a control arm ({some_of(sharing, 5)}), {consequence}. If they are arms of "
+            f"A control arm repeats within a study ({some_of(sharing, 5)}), {consequence}. If they are arms of "
             "one trial, count it once with --combine-arms (in Python, combine_arms()); if they are "
             f"outcomes, use --aggregate.{dataset.stacked * (not repeated)}",
             "caution",

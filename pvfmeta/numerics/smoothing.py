@@ -10,7 +10,8 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from scipy import special
+from numpy.polynomial import hermite_e
+from scipy import linalg, special
 
 from pvfmeta.numerics import CACHE_ELEMENTS, Array
 from pvfmeta.numerics.quadrature import integrate
@@ -29,7 +30,12 @@ _FINE_U = 0.025 * np.arange(-185, 186)
 # In the probit. It keeps a p-value within 1e-3 relative, and a limit within 2e-5 of the width.
 _SPLINE_ERROR = 6e-5
 _NOISE_REACH = 6.5  # beyond so many sd from an integrand's peak lies less than 1e-10 of it
-_MOST_ZOOMS = 6  # they find any peak that is above the smallest double
+_NEGLIGIBLE = 12.0  # in the log: a second peak so much lower adds under 1e-5
+_STENCIL = np.array([[-1.0], [0.0], [1.0]])
+_RULES = [hermite_e.hermegauss(count) for count in (3, 5)]
+_HERMITE_NODES = np.concatenate([nodes for nodes, _ in _RULES])[:, None]
+_HERMITE_RULES = linalg.block_diag(*(weights for _, weights in _RULES)) / np.sqrt(2 * np.pi)
+_HERMITE_GAP = 1e-4  # between the rules of 3 and 5 nodes, which bounds the error of the second
 
 
 class Smoothed:
@@ -119,38 +125,44 @@ class Smoothed:
         z = z.reshape(t.shape)
         if hard.any():
             chosen = [np.broadcast_to(v, t.shape)[hard] for v in (curves, x, np.sqrt(tau2))]
-            pieces = np.array_split(np.array(chosen), 1 + chosen[0].size * 40 // CACHE_ELEMENTS, 1)
+            pieces = np.array_split(np.array(chosen), 1 + chosen[0].size * 24 // CACHE_ELEMENTS, 1)
             z[hard] = np.concatenate([self._direct(n.astype(int), *rest) for n, *rest in pieces])
         return np.clip(z, *self.limits[:, curves], out=z)
 
     def _direct(self, curves: Array, x: Array, tau: Array) -> Array:
-        """Integrate the smaller tail, relative to the integrand's peak."""
+        """Integrate the smaller tail around the integrand's peak, by Gauss-Hermite if that will do."""
         side = np.where(x < 0, 1.0, -1.0)
 
         def exponent(noise: Array, own: Array | slice = slice(None)) -> Array:
             logit = side[own] * self._logit(curves[own], x[own] + tau[own] * noise)
             return np.minimum(logit, 0) - np.log1p(np.exp(-abs(logit))) - noise**2 / 2
 
-        log_tail = exponent(np.zeros((1, 1)))[0]
-        noisy = np.flatnonzero(tau > 0)
-        # The peak lies between no noise and the noise that reaches the curve's rise.
-        width = np.minimum((abs(x) + 2) / tau, 3 + np.sqrt(-2 * log_tail))[noisy] / 2
-        peak = side[noisy] * width
-        for _ in range(_MOST_ZOOMS):
-            grid = peak + width * np.linspace(-1, 1, 7)[:, None]
-            values = exponent(grid, noisy)
-            peak, log_tail[noisy] = np.choose(values.argmax(axis=0), grid), values.max(axis=0)
-            if (width := width / 3).max(initial=0) < 0.5:
-                break
+        rise = -x / np.maximum(tau, 1e-9)  # the noise that reaches the middle of the curve
+        peak, width = np.zeros(x.size), np.ones(x.size)
+        for _ in range(2):
+            before, top, after = exponent(peak + width * _STENCIL)
+            width = width / np.sqrt(np.maximum(2 * top - before - after, width**2))
+            step = (after - before) / 2 / np.sqrt(np.maximum(2 * top - before - after, 1e-300))
+            peak = np.clip(peak + width * step, np.minimum(rise, 0), np.maximum(rise, 0))
+        values = exponent(peak + width * _HERMITE_NODES)
+        top = values.max(axis=0)
+        coarse, fine = _HERMITE_RULES @ np.exp(values - top + _HERMITE_NODES**2 / 2) * width
+        log_tail = top + np.log(fine)
+        # Under a heavy tail there is a second peak, at the curve's rise.
+        has_second = (abs(rise - peak) > 4 * width) & (-(rise**2) / 2 > log_tail - _NEGLIGIBLE)
         # Far below the smallest double, the height of the peak will do.
-        peak, own = (values[log_tail[noisy] > -1000] for values in (peak, noisy))
+        own = np.flatnonzero(
+            (~(abs(coarse / fine - 1) < _HERMITE_GAP) | has_second) & (top > -1000)
+        )
 
         def integrand(noise: Array, owner: Array) -> Array:
-            return np.exp(np.clip(exponent(noise, own[owner]) - log_tail[own[owner]], -50, 300))
+            return np.exp(np.clip(exponent(noise, own[owner]) - top[own[owner]], -50, 300))
 
         if own.size:
-            total, _ = integrate(integrand, peak - _NOISE_REACH, peak + _NOISE_REACH, 1e-4, parts=3)
-            log_tail[own] += np.log(total / np.sqrt(2 * np.pi))
+            other = np.where(-(rise**2) / 2 > top - _NEGLIGIBLE, rise, peak)[own]
+            low, high = np.minimum(peak[own], other), np.maximum(peak[own], other)
+            total, _ = integrate(integrand, low - _NOISE_REACH, high + _NOISE_REACH, 1e-4, parts=3)
+            log_tail[own] = top[own] + np.log(total / np.sqrt(2 * np.pi))
         return side * special.ndtri_exp(np.minimum(log_tail, -1e-300))
 
     def _logit(self, curves: Array, x: Array) -> Array:
@@ -158,7 +170,9 @@ class Smoothed:
         inside = np.clip(position, 0, _KNOTS.size - 1 - 1e-9)
         cell = inside.astype(np.intp)
         first, weights = cell + curves * self.knots.shape[1], _weights(inside - cell)
-        logit = np.sum([w * self.knots.take(first + i) for i, w in enumerate(weights)], axis=0)
+        logit = weights[0] * self.knots.take(first)
+        for offset in 1, 2, 3:
+            logit += weights[offset] * self.knots.take(first + offset)
         if (outside := abs(position - inside) > 1e-6).any():
             own = np.broadcast_to(curves, x.shape)[outside]
             last, rise, growth = self.ends[:, (x[outside] > 0).astype(int), own]

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from pvfmeta._notes import Note, of_kind
 from pvfmeta.effects.measures import MEASURES, Measure
+from pvfmeta.effects.overlap import coincidences
 from pvfmeta.engine.sensitivity import Steps
 from pvfmeta.engine.single import Analysis, Fit
 from pvfmeta.engine.subgroups import Subgroups
@@ -55,7 +56,8 @@ class Document:
     def data_notes(self) -> list[str]:
         """How the data were read, and what was left out or converted."""
         kinds = "routine", "reading", "rows", "conversion"
-        return list(dict.fromkeys(of_kind(self.analysis.dataset.notes, *kinds)))
+        dataset = self.analysis.dataset
+        return list(dict.fromkeys([*of_kind(dataset.notes, *kinds), *coincidences(dataset)]))
 
     @cached_property
     def further_notes(self) -> list[str]:

@@ -94,7 +94,7 @@ class Methods:
         )
         yield self._explained(fits[0].provider, "Each study's p-value function was of the type")
         if fits[0].adjustment.kind == "none":
-            yield "No allowance was made for heterogeneity."
+            yield "They were not adjusted for heterogeneity."
         else:
             yield self._explained(settings.adjuster, "The adjustment for heterogeneity was")
         yield (

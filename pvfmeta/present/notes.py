@@ -30,8 +30,8 @@ def on_results(analysis: Analysis, alpha: float, *, is_advised: bool) -> Iterato
         if k >= FEWEST_FOR_PREDICTION and first.prediction(alpha) is not None:
             yield (
                 "A prediction interval that treats tau2 as known is too narrow: with 3 to 10 "
-                f"studies a 95% one can cover less than 85%. {_REMEDY * (k > _FEW_STUDIES)}"
-            ).strip()
+                "studies a 95% one can cover less than 85%. That of --recommended does not."
+            )
     for fit in analysis.fits:
         yield from _on_result(fit, alpha)
     if np.isnan(first.weights).any():

@@ -45,12 +45,7 @@ def details(document: Document) -> Iterator[str]:
             yield f"In all there {'is' if findings.totals['rows'] == 1 else 'are'} {findings.size()}. {events}".strip()
     else:
         first, *companions = analysis.fits
-        silent = findings.totals["rows"] - analysis.studies.k
-        events += (
-            f" Of the studies, {silent} {'gives' if silent == 1 else 'give'} no estimate."
-            * bool(silent)
-        )
-        yield from filter(None, [events.strip(), _heterogeneity(document)])
+        yield from filter(None, [events, _heterogeneity(document)])
         for fit in companions:
             yield f"The classical method, {fit.label}, gives {_estimated(document, fit)}."
         yield from under_the_prior(document)
@@ -71,7 +66,7 @@ def under_the_prior(document: Document) -> Iterator[str]:
 
 def method(fit: Fit) -> str:
     """The recommended method in a few words."""
-    own = f"{fit.provider.label} p-values"
+    own = f"{fit.provider.label} p-values".replace("-p p-", "-p ")
     if fit.studies.k == 1:
         return "the study's own interval, by the normal approximation"
     return f"{fit.label}'s rule on {own}, averaged over the uncertainty in tau2"

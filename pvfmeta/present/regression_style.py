@@ -63,7 +63,9 @@ def _coefficient(document: Document) -> Grid:
     letter, (estimate, *limits) = "t" if fit.df is not None else "z", fit.interval(alpha)
     row = [fit.method.key, coefficient.analysis(estimate), others.analysis(fit.bse)]
     row += [fixed(fit.statistic(0.0), 3) if document.measure.has_null else numbers.UNDEFINED]
-    row += [fixed(fit.pvalue, 3), *(others.limit(limit, natural=False) for limit in limits)]
+    # Unlike in statsmodels, a tiny p-value is not shown as 0.
+    pvalue = numbers.pvalue_of(fit) if fit.pvalue < 0.0005 else fixed(fit.pvalue, 3)
+    row += [pvalue, *(others.limit(limit, natural=False) for limit in limits)]
     header = [
         "",
         "coef",
@@ -83,7 +85,7 @@ def _diagnostics(document: Document) -> Grid:
     left += [("phi", significant(float(found.phi)))] * (found.kind == "multiplicative")
     if test.df:
         limits = " to ".join(map(significant, tau2_interval(fit.studies, alpha)))
-        left += [(f"tau2, {numbers.percent(alpha)} CI", limits), ("I2", numbers.share(test.i2))]
+        left += [(f"Q-profile {numbers.percent(alpha)} CI", limits), ("I2", numbers.share(test.i2))]
         left += [("Cochran's Q", fixed(test.q, 3)), ("Prob(Q)", numbers.pvalue(test.pvalue))]
     show = Rounding.of(document.analysis, document.look.digits, 3)
     right = [("CI width", show.analysis(row["ci_width"])), ("AUCC", show.analysis(row["aucc"]))]

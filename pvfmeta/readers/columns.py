@@ -19,6 +19,7 @@ from pvfmeta.readers.table import Table
 _COUNT = re.compile(r"(non)?events[12]?|total[12]|n[12]?")
 
 
+_THIRDS = re.compile(r"\d+[.,](333|667|666|167|833|\d?[1-9])")
 _NOT_PLAIN = re.compile(r"[^-\d.e]")
 SUMMARY_ENDS = {"iqr": ("q1", "q3"), "range": ("min", "max")}
 
@@ -91,7 +92,11 @@ def read_columns(
     for role, found in numerals.items():
         # A time such as 12,012 could be either, but is nearly always whole.
         is_count = role in counts or (role.startswith("time") and not notation.decimal_marks)
-        read = partial(notation.read, is_count=is_count)
+        # A control arm that is divided by three has a size such as 11.333.
+        is_divided = role == "total2" and any(map(_THIRDS.fullmatch, map(str, found)))
+        read = partial(
+            notation.read, is_count=is_count and not (is_divided and notation.decimal_marks)
+        )
         values[role] = np.array(each(read, found, origin[role], math.nan))
     return values, {role: table.headers[column] for role, column in origin.items()}
 

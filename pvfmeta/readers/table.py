@@ -150,7 +150,8 @@ def matching_rows(table: Table, flag: str, header: str, values: Any) -> tuple[li
         if not alike:
             raise unknown_name(f"value for {flag} {header}:", value, present[:50])
         matched |= dict.fromkeys(t for t in alike if value not in tidy or tidy[t] == tidy[value])
-    return [text in matched for text in texts], " or ".join(matched)
+    others = [text for text in matched if text not in wanted] * (len(matched) > len(wanted))
+    return [text in matched for text in texts], " or ".join([*wanted, *others])
 
 
 def choose_rows(table: Table, where: Mapping[str, Any], exclude: Mapping[str, Any]) -> Table:

@@ -35,7 +35,7 @@ def wrong_name(argument: str, name: str, known: Mapping[str, Sequence[str]]) -> 
     if argument == "method" and key in _METHODS:
         advice = f"Use {_METHODS[key]}."
     elif argument == "heterogeneity" and key in _HETEROGENEITY:
-        advice = f"Use heterogeneity={_HETEROGENEITY[key]!r}."
+        advice = f"Did you mean {_HETEROGENEITY[key]!r}? Use heterogeneity={_HETEROGENEITY[key]!r}."
     elif owner := next((other for other in known if name in known[other]), None):
         advice = f"It is a choice of {owner}: use {owner}={name!r}, or --{owner} {name}."
     if not advice:

@@ -46,9 +46,9 @@ CASES = {
     "class": (lambda: GOOD.fit(pm.Combiner), "with brackets"),
     "example": (lambda: pm.datasets.load("steroids"), "corticosteroids"),
     "midp without counts": (lambda: GOOD.fit(provider="midp"), "odds ratios from counts"),
-    "midp for RR": (
-        lambda: M.from_counts(*COUNTS, measure="RR").fit(provider="midp"),
-        "odds ratios.*measure RR",
+    "midp for RD": (
+        lambda: M.from_counts(*COUNTS, measure="RD").fit(provider="midp"),
+        "odds ratios.*measure RD",
     ),
     "midp multiplicative": (
         lambda: M.from_counts(*COUNTS).fit(provider="midp", heterogeneity="multiplicative"),

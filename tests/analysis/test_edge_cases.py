@@ -95,9 +95,9 @@ def test_marginal_with_two_studies_has_an_infinite_aucc():
     assert any("Cauchy" in note for note in results.notes)
 
 
-def test_marginal_needs_two_studies():
-    with pytest.raises(pm.FitError, match="two studies or more"):
-        ONE.fit(heterogeneity="marginal")
+def test_marginal_gives_one_study_its_own_interval():
+    limits = ONE.effect + ONE.se * 1.959963984540054 * np.array([-1, 1])
+    np.testing.assert_allclose(ONE.fit(heterogeneity="marginal").conf_int().iloc[0], limits)
 
 
 def test_marginal_stouffer_is_students_t_when_the_studies_are_exact():

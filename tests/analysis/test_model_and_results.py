@@ -11,6 +11,7 @@ import pytest
 import statsmodels.api as sm
 from references import PUBLISHED, model_of, row_of
 from scipy import stats
+from statsmodels.regression.linear_model import WLS
 from statsmodels.stats.meta_analysis import combine_effects
 
 import pvfmeta as pm
@@ -21,9 +22,15 @@ EFFECT, SE = np.array([-0.35, 0.12, -0.48, 0.6]), np.array([0.2, 0.31, 0.15, 0.2
 
 def test_shapes_are_those_of_statsmodels(steroids):
     results = steroids.fit()
-    assert results.params.shape == results.pvalues.shape == (1,)
-    assert (results.conf_int().shape, list(results.conf_int())) == ((1, 2), [0, 1])
-    assert list(results.summary_frame()) == ["eff", "sd_eff", "ci_low", "ci_upp"]
+    theirs = WLS(pd.Series(steroids.effect), pd.DataFrame({"edgington": np.ones(7)})).fit()
+    for name in "params", "pvalues", "bse", "tvalues":
+        pd.testing.assert_index_equal(getattr(results, name).index, getattr(theirs, name).index)
+    for name in "conf_int", "cov_params":
+        ours, own = (getattr(each, name)() for each in (results, theirs))
+        assert (list(ours.index), list(ours.columns)) == (list(own.index), list(own.columns))
+    combined = combine_effects(steroids.effect, steroids.variance).summary_frame()
+    assert list(results.summary_frame()) == list(combined)
+    np.testing.assert_allclose(results.summary_frame().w_fe[:7], combined.w_fe[:7])
     assert list(results.summary_frame().index) == [*steroids.labels, "edgington"]
     assert results.model is steroids
     assert results.cdf(np.zeros((2, 3))).shape == (2, 3)

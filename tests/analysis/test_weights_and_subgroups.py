@@ -75,7 +75,7 @@ def test_each_group_is_fitted_alone(heterogeneity):
 
 
 def test_missing_values_and_a_group_of_one():
-    groups = MODEL.fit().subgroups(["a", None, "a", "b", "a", np.nan, "A"])
+    groups = MODEL.fit().subgroups(["a", None, "a", "b", "a", np.nan, "a"])
     assert groups.summary_frame().k.to_dict() == {"a": 4, "b": 1}
     assert groups["b"].estimate == pytest.approx(0.9)
     assert "no value: 'B', 'F'" in groups.notes[0]

@@ -97,7 +97,7 @@ def test_plot_formats(cli, tmp_path, suffix, mark):
         ([*EXAMPLE, "--method", "edginton"], "Did you mean 'edgington'"),
         ([*EXAMPLE, "--alpha", "95"], "alpha=0.05"),
         ([*EXAMPLE, "--column", "effect"], "ROLE=HEADER"),
-        ([*EXAMPLE, "--provider", "midp", "--measure", "RR"], "odds ratios"),
+        ([*EXAMPLE, "--provider", "midp", "--measure", "RD"], "odds ratios"),
         ([*EXAMPLE, "--cumulative", "colour"], "colour"),
         ([*EXAMPLE, "--plot", "figure.bmp"], ".png"),
         ([*EXAMPLE, "--report", "absent/report.html"], "create the folder"),

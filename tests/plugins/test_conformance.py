@@ -91,11 +91,13 @@ class Provider(Steps, pm.Provider):
         "equivariance": {"mu": lambda mu: mu + 1e-10},
         "fast_path": {"z": lambda p: p.p},
         "uniformity": {"p": lambda z: pm.PValues(z=1.1 * z)},
+        "heterogeneity": {"variance": lambda studies, _: studies.variance},
         "data_set_batches": {"se": lambda se: se * 0 + se.mean()},
     }
 
     def bind(self, studies, heterogeneity):
-        se = self.step("se", np.asarray)(np.sqrt(heterogeneity.adjust(studies.variance)))
+        variance = self.step("variance", lambda s, h: h.adjust(s.variance))(studies, heterogeneity)
+        se = self.step("se", np.asarray)(np.sqrt(variance))
         move, convert = self.step("mu", np.asarray), self.step("p", lambda z: pm.PValues(z=z))
         return lambda mu: convert((move(mu)[..., None] - studies.effect) / se)
 
@@ -114,6 +116,7 @@ class Comparator(Steps, pm.Comparator):
         "tails": {"sf": lambda law: lambda x: 1 - law.cdf(x)},
         "equivariance": {"centre": lambda y: 0.99 * y.mean(axis=-1)},
         "fast_path": {"ppf": lambda law: law.isf},
+        "level": {"cdf": lambda law: stats.norm(law.mean(), law.std() / 10).cdf},
     }
 
     def fit(self, effect, variance, tau2):

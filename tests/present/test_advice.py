@@ -10,28 +10,27 @@ def opening(results):
     return " ".join(results.summary().as_text().partition("\n\n")[0].split())
 
 
-def test_the_text_opens_with_the_result_and_the_profile_interval(steroids):
-    profile = steroids.fit(heterogeneity="profile")
-    limits, predicted = np.exp(profile.conf_int().iloc[0]), np.exp(profile.prediction_interval())
-    text = opening(steroids.compare())
-    assert text.startswith(
+def test_the_second_sentence_gives_the_recommended_result(steroids):
+    advised = steroids.fit(heterogeneity="marginal", provider="midp")
+    numbers = np.exp([advised.estimate, *advised.conf_int().iloc[0]])
+    first, second, *_ = opening(steroids.compare()).split("). ")
+    assert first.startswith(
         "Across 7 studies, the Edgington method estimates the odds ratio as 0.77"
     )
-    assert (
-        "gives {:.2f} to {:.2f}, with a prediction interval of {:.2f} to {:.2f}".format(
-            *limits, *predicted
-        )
-        in text
-    )
-    assert "allows for" not in opening(profile)
+    assert "--recommended" in second
+    assert "gives {:.2f} ({:.2f} to {:.2f};".format(*numbers) in second
 
 
 @pytest.mark.parametrize(
-    ("k", "advice"), [(1, None), (2, "half_normal"), (3, "profile"), (20, "profile"), (21, None)]
+    ("k", "options", "advised"),
+    [(1, {}, False), (2, {}, True), (30, {}, True), (5, {"heterogeneity": "marginal"}, False)],
 )
-def test_the_advice_depends_on_the_number_of_studies(k, advice):
-    text = opening(pm.MetaAnalysis(np.sin(np.arange(k)), se=np.full(k, 0.4)).fit())
-    assert [name for name in ("half_normal", "profile") if name in text] == [advice] * bool(advice)
+def test_there_is_no_advice_where_tau2_is_not_taken_as_known(k, options, advised):
+    text = str(
+        pm.MetaAnalysis(np.sin(np.arange(k)), se=np.full(k, 0.4)).compare(**options).summary()
+    )
+    assert text.count("--recommended") == advised
+    assert text.count("Prediction interval") == (k > 2)
 
 
 @pytest.mark.parametrize(
@@ -40,11 +39,10 @@ def test_the_advice_depends_on_the_number_of_studies(k, advice):
 def test_plug_in_predictions_are_marked_wherever_they_are_shown(steroids, heterogeneity, narrow):
     results = steroids.fit(heterogeneity=heterogeneity)
     assert results.to_dict()["results"][0]["pi_too_narrow"] is narrow
-    assert ("too narrow" in results.summary().tables[-1].as_text()) is narrow
-    assert (
-        any("Too narrow" in text.get_text() for text in results.plot_forest().axes[0].texts)
-        is narrow
-    )
+    assert ("too narrow" in results.summary().tables[-2].as_text()) is narrow
+    drawn = " ".join(text.get_text() for text in results.plot_forest().axes[0].texts)
+    assert ("prediction interval" in drawn) is not narrow
+    assert "narrow" not in drawn
 
 
 def test_sparse_counts_earn_a_note(steroids):

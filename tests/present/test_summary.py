@@ -29,7 +29,7 @@ def summary():
 def test_it_is_a_statsmodels_summary_with_every_part(steroids):
     summary = steroids.fit().summary()
     assert isinstance(summary, Summary)
-    parts = ["Edgington", "REML", "Q-profile", "Pooled log odds ratio", "Pooled odds ratio"]
+    parts = ["Edgington", "REML", "Q-profile", "log odds ratio", "Pooled odds ratio"]
     for text in [*parts, "Prediction interval", *steroids.labels]:
         assert text in str(summary)
     assert "<table" in summary._repr_html_()

@@ -170,6 +170,7 @@ def test_the_coverage_flag_is_a_simulation_of_the_like_design(cli, steroids, tmp
         ["random", "reml", "normal"],
         ["edgington", "profile", "normal"],
         ["edgington", "reml", "midp"],
+        ["edgington", "marginal", "auto"],
     ]
     expected = summary_of(Design.like(steroids, methods="random", heterogeneity="reml", n_sim=2000))
     columns = ["tau2", "coverage", "coverage_mcse", "width"]
@@ -204,8 +205,15 @@ def test_a_cluster_without_workers_is_reported(tmp_path, monkeypatch):
         run(design, tmp_path, scheduler=cluster.scheduler_address, progress=False)
 
 
-def test_a_method_that_cannot_be_simulated_is_said_to_have_no_answer(cli):
-    flags = "- --measure PLO --provider midp --method edgington --coverage"
-    result = cli("analyze", *flags.split(), stdin="events,total\n3,20\n9,31\n14,35\n")
-    assert "had no answer in simulated studies" in " ".join(result.stdout.split())
-    assert "these studies have no counts" in result.stderr
+def test_a_method_that_cannot_be_simulated_is_said_to_have_no_answer():
+    class SingleOnly(pm.Comparator):
+        name = "single_only"
+
+        def fit(self, effect, variance, tau2):
+            if effect.ndim > 1:
+                raise pm.FitError("No batches.", data_sets=np.arange(len(effect)))
+            return stats.norm(effect.mean(), 1)
+
+    shown = pm.MetaAnalysis([0.1, 0.5], se=[1, 1]).compare(SingleOnly()).present(coverage=True)
+    assert "had no answer in simulated studies" in " ".join(str(shown.summary()).split())
+    assert any("No batches." in note for note in shown.notes)

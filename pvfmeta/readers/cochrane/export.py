@@ -126,7 +126,7 @@ def open_export(table: Table, beside: Mapping[str, File]) -> Export:
     )
     if not analyses:
         raise InputError("There are no studies: the export holds no analysis.")
-    _find_pooling(table, analyses)
+    _find_pooling(table, analyses, has_settings=SETTINGS in beside)
     if SUBGROUPS in beside:
         listed = _listed(beside[SUBGROUPS])
         numbers = zip(_numbers(listed, *_NUMBERS[2:]), texts(listed, "subgroupnumber"), strict=True)
@@ -136,12 +136,14 @@ def open_export(table: Table, beside: Mapping[str, File]) -> Export:
     return Export(table, columns, analyses)
 
 
-def _find_pooling(table: Table, analyses: dict[str, Outline]) -> None:
+def _find_pooling(table: Table, analyses: dict[str, Outline], *, has_settings: bool) -> None:
     """Number each analysis's subgroups, and find what the review pooled."""
     names, uses = texts(table, "subgroup"), list(map(normalise, texts(table, "applicability")))
     numbers = [text.removesuffix(".0").lstrip("0") for text in texts(table, "subgroupnumber")]
     weights = list(map(pooling.weight_of, texts(table, "weight")))
+    # Beside settings, a column that is empty in the whole file says nothing.
     has_weights = "weight" in map(normalise, table.headers)
+    has_weights &= not has_settings or any(texts(table, "weight"))
     results = {
         row: _settings_of(table, table.rows[row])
         for o in analyses.values()
@@ -174,7 +176,7 @@ def _find_pooling(table: Table, analyses: dict[str, Outline]) -> None:
             outline.pooling = (
                 "total" if own.published(None) else "subtotals" if subtotals else "none"
             )
-        elif has_weights:
+        elif has_weights and not own.published(None):
             outline.pooling = pooling.by_weights(
                 [weights[row] for row in in_total],
                 [[weights[row] for row in each.rows] for each in outline.subgroups.values()],

@@ -133,6 +133,15 @@ def widened(
             "reading",
         )
     ]
+    if len({name.casefold() for name in treated}) > 1:
+        notes.append(
+            Note(
+                f"Different treatments are pooled against the control: {some_of(treated, 6)}. Leave "
+                f"some out with --where {shlex.quote(f'{arms.header}!={treated[-1]}')}.",
+                "caution",
+                "different treatments",
+            )
+        )
     if alone:
         named = table.named(row_labels(table, arms.label), [r in alone for r in range(len(names))])
         notes.append(Note(f"Left out because the study has no treated arm: {named}.", "rows"))

@@ -171,6 +171,8 @@ class Candidates:
         return before[-1] if before else named[0] if named else None
 
     def _only(self, role: str, kind: str, found: list[int]) -> int:
+        if len(found) > 1:
+            found = [i for i in found if not self._is_text(i)] or found
         found = found if role == "estimate" else self.plainest(found)
         if len(found) > 1:
             headers = [self.headers[index] for index in found]
@@ -182,6 +184,10 @@ class Candidates:
                 f'{example}".'
             )
         return found[0]
+
+    def _is_text(self, index: int) -> bool:
+        texts = self.sample(index)
+        return bool(texts) and all(re.fullmatch(r"[^\W\d][\D]{3,}", text) for text in texts)
 
     def _with_role(self, role: str) -> list[int]:
         return [index for index, meaning in enumerate(self.meanings) if meaning.role == role]

@@ -186,6 +186,9 @@ def _best_kind(found: Candidates, measure: str | None) -> tuple[str, list[str]]:
     }
     if found.named.keys() & set(_SUMMARY_ROLES):
         complete = {k: roles for k, roles in complete.items() if "means" in RAW.get(k, "")}
+    if found.found["mean"] and found.found["se"] and not (measure or "r" in found.named):
+        # Beside a mean and its standard error, a correlation may be that of paired measurements.
+        complete.pop("correlations", None)
     if "sizes" in complete and not _holds_smd(found, measure):
         del complete["sizes"]
     # One group's data compare nothing, so they are pooled only when that is asked for.

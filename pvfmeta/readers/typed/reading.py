@@ -113,8 +113,11 @@ def _offers(table: Table, request: Request, *, has_arm_rows: bool) -> Iterator[O
         if role not in ASIDE
     }
     of_arms = {index for offer in paired for index in offer.columns.values()}
-    rest = [index for index in columns if index not in of_arms]
-    single = structure.one_column_each(table, rest, request.measure)
+    single = (
+        offer
+        for offer in structure.one_column_each(table, columns, request.measure)
+        if "effect" in offer.columns or of_arms.isdisjoint(offer.columns.values())
+    )
     for offer in itertools.chain(paired, () if any(o.is_sure for o in paired) else single):
         if has_arm_rows and offer.measure in _ONE_GROUP:
             offer = offer._replace(measure=None)

@@ -5,6 +5,7 @@ say nothing, but tell one outcome or time from another.
 """
 
 import itertools
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -60,7 +61,7 @@ def two_arms(table: Table, columns: Sequence[int], control: str | None) -> list[
     for length in range(1, _LONGEST_NAME + 1):
         arms: dict[str, Roles] = defaultdict(dict)
         for index in columns:
-            for name, rest in _cuts(tokens_of(table.headers[index]), length):
+            for name, rest in dict(_cuts(table.headers[index], length)).items():
                 _enter(arms[name], rest, index, table.headers)
         named = [n for n, own in arms.items() if any(role for role, _ in own) and n not in _NO_ARM]
         named = sorted(named, key=lambda name: (not is_control(name), -len(arms[name])))
@@ -70,16 +71,23 @@ def two_arms(table: Table, columns: Sequence[int], control: str | None) -> list[
                 key = tuple(offer.columns.items())
                 offers[key] = max(offers.get(key, offer), offer, key=lambda each: each.is_sure)
         if offers:
-            return sorted(offers.values(), key=lambda offer: not offer.is_sure)
+            sure = [set(offer.columns.values()) for offer in offers.values() if offer.is_sure]
+            others = [o for o in offers.values() if set(o.columns.values()) not in sure]
+            return [*(offer for offer in offers.values() if offer.is_sure), *others]
     return []
 
 
-def _cuts(tokens: tuple[str, ...], length: int) -> Iterator[tuple[str, list[str]]]:
+def _cuts(header: str, length: int) -> Iterator[tuple[str, list[str]]]:
     """Each name that an arm could have in a header, and the words that are then left."""
+    tokens = tokens_of(header)
     yield "", list(tokens)
+    # A drug's name may mix letters and digits.
+    for word in re.findall(r"[^\W_]+", header):
+        if len(tokens_of(word)) > _LONGEST_NAME:
+            yield word.casefold(), list(tokens_of(header.replace(word, " ", 1)))
     for start, end in itertools.product(range(len(tokens)), range(1, length + 1)):
         name = tokens[start : start + end]
-        if len(name) == end and not any(len(word) > 1 and _quantity([word])[0] for word in name):
+        if len(name) == end and not any(map(_names_a_quantity, name)):
             yield " ".join(name).casefold(), [*tokens[:start], *tokens[start + end :]]
     for place, token in enumerate(tokens):
         # An arm may be one letter of a word, as in nti and wtotal.
@@ -92,6 +100,13 @@ def _cuts(tokens: tuple[str, ...], length: int) -> Iterator[tuple[str, list[str]
     for place, (token, following) in enumerate(itertools.pairwise(tokens)):
         if following[0].isupper() and following[1:] == "i":
             yield following[0].casefold(), [*tokens[:place], token, *tokens[place + 2 :]]
+
+
+def _names_a_quantity(word: str) -> bool:
+    """Letters other than n, and the names of drugs, may be arms."""
+    if len(word) == 1:
+        return word in "nN"
+    return says_something(word) or (len(word) > 3 and meaning_of(word) is not None)
 
 
 def _quantity(tokens: Sequence[str]) -> tuple[str, Context]:
