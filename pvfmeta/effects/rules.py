@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Protocol
 
+import numpy as np
+
 from pvfmeta._notes import NoteKind
 from pvfmeta.effects.estimators import has_empty_cell
 from pvfmeta.effects.measures import Measure
@@ -30,8 +32,8 @@ def check(data: Columns, measure: Measure) -> None:
 def informative_tables(data: Columns, measure: Measure) -> None:
     """The rules of counts, but for the note on zeros."""
     _events(data, "events1", "total1")
-    if (divided := _is_divided(data["total2"], data["total1"])).any():
-        # Its events are then divided too.
+    divided = _is_divided(data["total2"], data["total1"]) | _has_divided_events(data)
+    if divided.any():
         _events(data, "events2", "total2", or_else=divided)
         _note_divided(data, divided)
     else:
@@ -109,10 +111,20 @@ def _is_divided(size: Array, other: Array) -> Array:
     return (size != size.round()) & (size >= 1) & (other == other.round())
 
 
+def _has_divided_events(data: Columns) -> Array:
+    """A fraction of an event is a share only if the next row or the last has the same share."""
+    events, total = data["events2"], data["total2"]
+    same = (events[..., 1:] == events[..., :-1]) & (total[..., 1:] == total[..., :-1])
+    repeats = np.zeros(events.shape, bool)
+    repeats[..., 1:] |= same
+    repeats[..., :-1] |= same
+    return repeats & (events != events.round())
+
+
 def _note_divided(data: Columns, divided: Array) -> None:
     data.note(
         divided,
-        "The size of arm 2 is no whole number, and is taken for a share of a control arm, in",
+        "A count of arm 2 is no whole number, and is taken for a share of a control arm, in",
         "conversion",
         "Shared control arms were divided among their comparisons.",
     )

@@ -11,6 +11,8 @@ _PADDING = re.compile(r"[ \t]*\t[ \t]*|  +")
 def cut_at_gaps(text: str) -> str:
     """Put tabs between the cells. A line with too few gaps is cut where the others have theirs."""
     lines = text.splitlines()
+    if printed := _as_r_prints(lines):
+        return printed
     cells = [list(_CELL.finditer(line)) for line in lines]
     counts = Counter(map(len, filter(None, cells)))
     width = max(counts, default=0)
@@ -24,6 +26,22 @@ def cut_at_gaps(text: str) -> str:
     return "\n".join(
         "\t".join(_cut(line, spans) if is_aligned and 0 < len(own) < width else (c[0] for c in own))
         for line, own in zip(lines, cells, strict=True)
+    )
+
+
+def _as_r_prints(lines: list[str]) -> str:
+    """R numbers the rows, and ends each cell under the end of its header."""
+    header, *body = [line for line in lines if line.strip()] or [""]
+    names = [re.match(r"\d+ ", line) for line in body]
+    if not (body and header[0] == " " and all(names) and {*map(len, body)} == {len(header)}):
+        return ""
+    ends = [max(name.end() for name in names if name) - 1]
+    ends += [word.end() for word in re.finditer(r"\S+", header)]
+    if any(line[end] != " " for line in (header, *body) for end in ends[:-1]):
+        return ""
+    return "\n".join(
+        "\t".join(line[start:end].strip() for start, end in itertools.pairwise([0, *ends]))
+        for line in lines
     )
 
 

@@ -312,10 +312,11 @@ def _incomplete(found: Candidates, one_group: list[Any]) -> InputError:
             "one, or give --no-header and name the columns by position, as in --column effect=#2."
         )
     if one_group and len(columns["events"]) < 2:
-        what = "the events and the total" if one_group[0] == "proportions" else "the means"
+        what = "events with a total" if one_group[0] == "proportions" else "means"
         error = NoLayoutError(
-            f"The table has {what} of one group only. To compare two arms, name their columns "
-            "with --column, or the column that tells them apart with --column arm=HEADER."
+            f"The table has one set of {what}, as for one group only. To compare two arms, name "
+            "their columns with --column, or the column that tells them apart with --column "
+            "arm=HEADER."
         )
         error.has_one_group = True
         return error

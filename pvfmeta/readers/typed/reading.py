@@ -75,7 +75,8 @@ def _by_structure(
         table, request = arm_rows.widened(table, arms, roles, request)
         return table, request, recognise(table, request.columns, request.measure)
     offers = list(itertools.islice(_offers(table, request, has_arm_rows=bool(arms)), _MOST_TRIED))
-    if error.has_one_group and not (arms or request.measure):
+    is_paired = any(offer.is_sure and offer.columns.keys() & {"n2", "total2"} for offer in offers)
+    if error.has_one_group and not (arms or request.measure or is_paired):
         # These need no column to be named.
         others = [offer for offer in offers if offer.measure not in _ONE_GROUP]
         offers = [*others, *(Offer({}, code) for code in _ONE_GROUP)]
@@ -89,9 +90,7 @@ def _by_structure(
     lines = [f"\n  {_flags(table, offer, request)}\n      {first}" for offer, first in shown]
     if not lines:
         raise error
-    more = f"\nThere are {len(lines) - _MOST_OFFERED} or more others." * (
-        len(lines) > _MOST_OFFERED
-    )
+    more = "\nThere are further readings of this kind." * (len(lines) > _MOST_OFFERED)
     cause = str(error).partition(" Recognised:")[0]
     error.args = (
         f"{cause} It could be read with {'one of these sets of' if lines[1:] else 'these'} flags, "

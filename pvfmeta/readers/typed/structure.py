@@ -224,6 +224,8 @@ def one_column_each(table: Table, columns: Sequence[int], measure: str | None) -
     for index in sorted(columns, key=lambda index: not found[index][0].role):
         meaning, words = found[index]
         role, size, spread = meaning.role, partner(index, "n"), partner(index, "se", "variance")
+        if spread and spread - 1 != index and found.get(spread - 1, [meaning])[0].role == "mean":
+            spread = None  # it is that mean's
         limits = {"lower": partner(index, "lower"), "upper": partner(index, "upper")}
         # An unknown column is an estimate only if its spread or its limit comes next.
         is_estimate = role in ("estimate", "mean") or (
@@ -243,7 +245,8 @@ def one_column_each(table: Table, columns: Sequence[int], measure: str | None) -
         if size is None or size == index:
             continue
         if role == "r":
-            yield Offer({"r": index, "n": size}, None, words == found[size][1])
+            sure = words == found[size][1] and not found[size][0].rank
+            yield Offer({"r": index, "n": size}, None, sure)
         elif role == "mean" and (sd := partner(index, "sd")) is not None:
             yield Offer({"mean": index, "sd": sd, "n": size}, "MN")
         elif role == "events" or (not role and abs(index - size) == 1):
@@ -260,4 +263,6 @@ def _loose_meaning(header: str) -> tuple[Meaning, Context]:
     for words in known, [t for t in known if t.casefold() != "total"]:
         if "%" not in header and words and (meaning := meaning_of(" ".join(words))):
             return meaning, frozenset(t.casefold() for t in tokens if t not in words)
+    if _STUMPS.get(normalise(header)) == "n":
+        return Meaning("n", rank=1), frozenset()
     return Meaning(""), frozenset(token.casefold() for token in tokens)
