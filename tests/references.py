@@ -12,6 +12,7 @@ ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 PUBLISHED = json.loads((DATA / "published.json").read_text(encoding="utf-8"))
 REFERENCE = {**PUBLISHED, **json.loads((DATA / "hard.json").read_text(encoding="utf-8"))}
+METAFOR = json.loads((DATA / "metafor.json").read_text(encoding="utf-8"))
 COMBINERS = ["edgington", "edgington_clt", "fisher", "pearson", "tippett", "wilkinson", "stouffer"]
 COMPARATORS = ["fixed", "random", "dersimonian_laird", "hartung_knapp"]
 

@@ -95,8 +95,10 @@ class SafeTable(SimpleTable):
         if not self._has_header:
             rows = [f"{spread(a, b, 36)}   {spread(c, d, 39)}".rstrip() for a, b, c, d in cells]
         else:
-            widths = [max(11, *(len(row[i]) + 2 for row in cells)) for i in range(1, len(cells[0]))]
-            room = max(_WIDTH - sum(widths), escaping.display_width(cells[1][0]) + 1)
+            name, (_, *columns) = escaping.display_width(cells[1][0]), zip(*cells, strict=True)
+            usual = min(11, (_WIDTH - name - 1) // len(columns))
+            widths = [max(usual, *(len(cell) + 2 for cell in column)) for column in columns]
+            room = max(_WIDTH - sum(widths), name + 1)
             rows = [
                 spread(row[0], "", room) + "".join(map(str.rjust, row[1:], widths)) for row in cells
             ]

@@ -1,7 +1,9 @@
-"""Check the reader against the results that Cochrane exports carry for each study.
+"""Check pvfmeta against the results that Cochrane exports carry.
 
 Run ``python tests/benchmarks/check_cochrane.py FOLDER``. It reads every ``*-data-rows.csv`` there
-without naming a measure, and compares each study with the review's Mean, CI start and CI end.
+without naming a measure. It compares each study with the review's Mean, CI start and CI end, and
+what is pooled with the review's Weight. Where RevMan's pooled results lie beside the rows, it
+compares those too.
 """
 
 import sys
@@ -38,11 +40,14 @@ def verdict(model, rows):
     return "agrees" if limits else "the estimates agree, and a limit differs"
 
 
-def check(path):
-    frame = pd.read_csv(path, dtype=str, keep_default_na=False)
+def read(path):
+    return pd.read_csv(path, dtype=str, keep_default_na=False)
+
+
+def studies(path, review):
+    frame = read(path)
     frame[OWN] = frame[OWN].apply(pd.to_numeric, errors="coerce")
     frame = frame[(frame["CI end"] > frame["CI start"]) & (frame.Applicability != "SUBGROUP_ONLY")]
-    review = pm.Review.from_file(path)
     for numbers, rows in frame.groupby(["Analysis group", "Analysis number"], sort=False):
         key = ".".join(numbers)
         if key in review:
@@ -53,21 +58,63 @@ def check(path):
             yield key, "is refused", review.problems[key]
 
 
+def totals(path, review):
+    """An analysis has a total where its weights add up to 100."""
+    frame, results = read(path), review.compare("fixed")
+    frame["Weight"] = pd.to_numeric(frame["Weight"], errors="coerce").fillna(0)
+    frame = frame[frame.Applicability != "SUBGROUP_ONLY"]
+    for numbers, rows in frame.groupby(["Analysis group", "Analysis number"], sort=False):
+        if (key := ".".join(numbers)) in review and review[key].nobs > 1:
+            agrees = (abs(rows.Weight.sum() - 100) < 0.5) == (key in results)
+            yield key, "agrees" if agrees else "the weights say otherwise", ""
+
+
+def pooled(path, review):
+    stem = str(path).removesuffix("data-rows.csv")
+    wholes, parts = (
+        read(file) if (file := Path(stem + name)).exists() else pd.DataFrame()
+        for name in ("overall-estimates-and-settings.csv", "subgroup-estimates.csv")
+    )
+    settings = {f"{r['Analysis group']}.{r['Analysis number']}": r for _, r in wholes.iterrows()}
+    rows = [(key, row, row) for key, row in settings.items()]
+    for _, row in parts.iterrows():
+        key = f"{row['Analysis group']}.{row['Analysis number']}"
+        rows.append((f"{key}.{row['Subgroup number']}", row, settings[key]))
+    for key, row, chosen in rows:
+        theirs = pd.to_numeric(row[OWN], errors="coerce").to_numpy(float)
+        if not theirs[2] > theirs[1] or chosen["Analysis model"] != "Random effect":
+            continue
+        if key not in review:
+            yield key, "is refused", ""
+            continue
+        model = review[key]
+        is_t = chosen["CI method"] == "HKSJ" and model.nobs > 1
+        adjuster = "reml" if chosen["Heterogeneity estimator"] == "REML" else "dl"
+        fit = model.fit("hartung_knapp" if is_t else "random", heterogeneity=adjuster)
+        ours = np.array([fit.estimate, *fit.conf_int().iloc[0]])
+        theirs = np.log(theirs) if model.measure in RATIOS else theirs
+        gap = abs(ours - theirs).max() / (theirs[2] - theirs[1])
+        yield key, "agrees" if gap < 1e-3 else f"differs by {gap:.1%} of the width", ""
+
+
 def main(folder):
-    verdicts, unexplained = Counter(), 0
-    for path in sorted(Path(folder).glob("*-data-rows.csv")):
-        for key, found, reason in check(path):
-            verdicts[found] += 1
-            if found != "agrees":
-                unexplained += not reason
-                print(f"{path.name} {key}: {found}. {reason or 'NO REASON IS GIVEN.'}")
-    total = verdicts.total()
-    if not total:
-        sys.exit(f"{folder} holds no *-data-rows.csv with results.")
-    print(f"\n{total:,} analyses have results of their own:")
-    for found, count in verdicts.most_common():
-        print(f"{count:8,} {count / total:7.2%}  {found}")
-    sys.exit(int(unexplained > 0 or verdicts["agrees"] < 0.99 * total))
+    reviews = {p: pm.Review.from_file(p) for p in sorted(Path(folder).glob("*-data-rows.csv"))}
+    if not reviews:
+        sys.exit(f"{folder} holds no *-data-rows.csv.")
+    failed = False
+    for check in studies, totals, pooled:
+        verdicts = Counter()
+        for path, review in reviews.items():
+            for key, found, reason in check(path, review):
+                verdicts[found] += 1
+                if found != "agrees":
+                    failed |= not reason
+                    print(f"{path.name} {key}: {found}. {reason or 'NO REASON IS GIVEN.'}")
+        print(f"{check.__name__.title()}, in {verdicts.total():,} analyses:")
+        for found, count in verdicts.most_common():
+            print(f"{count:8,} {count / verdicts.total():7.2%}  {found}")
+        failed |= verdicts["agrees"] < 0.99 * verdicts.total()
+    sys.exit(int(failed))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Time pvfmeta beside a plain SciPy baseline, in one run on one core.
 
-Run ``python tests/benchmarks/speed.py [PART]... [--earlier FOLDER]``.
+Run ``python tests/benchmarks/speed.py [PART]... [--review FILE] [--beside FOLDER]``.
 docs/speed.md explains the figures.
 """
 
@@ -16,6 +16,7 @@ import sys
 import tempfile
 import timeit
 import tracemalloc
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -107,6 +108,65 @@ def adjusters():
     print(f"{'midp, k = 10':>15} {exact / plug_in:5.1f}")
 
 
+def recommended():
+    print("marginal with midp, in multiples of marginal with normal.")
+    rng = np.random.default_rng(0)
+    sizes = rng.integers(20, 400, (2000, 10))
+    uneven = rng.binomial(sizes, 0.13), sizes, rng.binomial(sizes, 0.2), sizes
+    for measure in "OR", "RR":
+        model = pm.MetaAnalysis.from_frame(pm.datasets.load("corticosteroids"), measure=measure)
+        batch = partial(pm.fit_many, measure=measure, methods="edgington", heterogeneity="marginal")
+
+        def single(provider, model=model):
+            return str(model.fit(heterogeneity="marginal", provider=provider).summary())
+
+        for name, task in (
+            ("batch, trials of one size", partial(batch, counts=trials(2000, 10))),
+            ("batch, trials of all sizes", partial(batch, counts=uneven)),
+            ("one fit with its summary", single),
+        ):
+            exact, normal = seconds(*(partial(task, provider=p) for p in ("midp", "normal")))
+            print(f"{name:>28} {measure}{exact / normal:7.1f}")
+
+
+def real_review(path):
+    command = "-m", "pvfmeta", "review", Path(path).absolute()
+    short, default = seconds(process(*command, "--recommended"), process(*command), repeats=2)
+    print(f"review --recommended: {short:.1f} s, {short / default:.1f} times the default review")
+
+
+def laboratory():
+    study = pm.simulation.Design.preset("paper", n_sim=4000)
+    run = partial(pm.simulation.run, jobs=1, progress=False)
+    with tempfile.TemporaryDirectory() as folder:
+        run(study, f"{folder}/a")
+        added, alone = seconds(
+            partial(run, replace(study, methods=[*study.methods, "edgington"]), f"{folder}/a"),
+            partial(run, replace(study, methods="edgington"), f"{folder}/b"),
+            repeats=1,
+        )
+    print(f"One more method in the paper's study: {added / alone:.2f} times that method alone")
+
+
+def sheets():
+    with tempfile.TemporaryDirectory() as folder:
+
+        def reading(columns, known):
+            names = [
+                f"{a}_{q}_visit{i}" for i in range(999) for q in ("mean", "sd", "n") for a in "AB"
+            ]
+            header = ["study", *(["yi", "sei"] if known else []), *names][:columns]
+            cells = np.random.default_rng(0).integers(5, 99, (50_000 // columns, columns))
+            path = Path(folder, f"{columns}{known}.csv")
+            np.savetxt(path, cells, "%d", ",", header=",".join(header), comments="")
+            return partial(CliRunner().invoke, main, ["analyze", str(path), "--method", "fixed"])
+
+        print("500 columns, in multiples of as many cells in 10 columns.")
+        for name, known in ("read", True), ("refused", False):
+            wide, narrow = seconds(reading(500, known), reading(10, known))
+            print(f"{name:>28}{wide / narrow:7.1f}")
+
+
 def singles():
     model = steroids()
     with tempfile.TemporaryDirectory() as folder:
@@ -178,6 +238,7 @@ def memory():
     print("Peak memory of a simulation: megabytes, and multiples of the first.")
     designs = {
         "normal": {"k": 50, "n_large": 1, "i2": 0.6},
+        "kept": {"k": 10, "n_large": 1, "i2": 0.6, "keep": True},
         "counts": {
             "generator": "binary",
             "factors": {"k": 20, "risk": 0.05, "tau2": 0.1},
@@ -190,7 +251,10 @@ def memory():
         peaks = []
         for n_sim in 100, 10_000, 100_000:
             tracemalloc.start()
-            pm.simulation.run(pm.simulation.Design(**keys, n_sim=n_sim), jobs=1, progress=False)
+            design = pm.simulation.Design(**keys, n_sim=n_sim)
+            results = pm.simulation.run(design, jobs=1, progress=False)
+            if design.keep:
+                results.score(lambda rows: rows.ci_upp - rows.ci_low, "random")
             peaks.append((n_sim, tracemalloc.get_traced_memory()[1] / 1e6))
             tracemalloc.stop()
         # The first run pays for imports.
@@ -198,40 +262,34 @@ def memory():
             print(f"{name:>8}{n_sim:>8,} repetitions{peak:8.0f}{peak / peaks[1][1]:7.2f}")
 
 
-EXACT_MIXTURE = """
-import io, time, pvfmeta as pm
-model = pm.MetaAnalysis.from_frame(pm.datasets.load("corticosteroids"))
-model.compare("edgington").plot().savefig(io.BytesIO())
-start = time.perf_counter()
-found = model.compare("edgington", provider="midp", heterogeneity="marginal")
-found.summary_frame(), found.plot().savefig(io.BytesIO())
-print(time.perf_counter() - start)
+FIT_MANY = """
+import sys, timeit, pvfmeta as pm
+sys.path.append({!r})
+from speed import FIVE, STUDY_COUNTS, data_sets
+batches = [data_sets(20_000, k) for k in STUDY_COUNTS]
+print(min(timeit.repeat(lambda: [pm.fit_many(y, se=s, methods=FIVE) for y, s in batches], number=1, repeat=2)))
 """
 
 
-def against_earlier(folder):
-    print(f"Seconds now, seconds with {folder}, and their ratio.")
-    now, then = (float(process("-c", EXACT_MIXTURE, source=s)().stdout) for s in (None, folder))
-    print(f"{'midp, marginal and a plot':>28}{now:8.1f}{then:8.1f}{now / then:7.2f}")
-    with tempfile.TemporaryDirectory() as out:
-        command = "-m", "pvfmeta", "simulate", "--preset", "paper", "--jobs", "1", "--out"
-        tasks = [process(*command, f"{out}/{i}", source=s) for i, s in enumerate((None, folder))]
-        now, then = seconds(*tasks, repeats=1)
-    print(f"{'simulate --preset paper':>28}{now:8.1f}{then:8.1f}{now / then:7.2f}")
+def beside(folder):
+    program = FIT_MANY.format(str(Path(__file__).absolute().parent))
+    tasks = [process("-c", program, source=source) for source in (None, folder)]
+    ours, theirs = np.min([[float(task().stdout) for task in tasks] for _ in range(3)], axis=0)
+    print(f"fit_many: {ours:.2f} s, {ours / theirs:.2f} times that of {folder}")
 
 
 if __name__ == "__main__":
-    parts = {
-        part.__name__: part for part in (batches, adjusters, singles, coverage, growth, memory)
-    }
+    listed = batches, adjusters, recommended, singles, coverage, laboratory, sheets, growth, memory
+    parts = {part.__name__: part for part in listed}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; by default all")
-    parser.add_argument("--earlier", help="a folder with the source of version 0.1.0")
+    parser.add_argument("--review", help="a Cochrane export, on which to time --recommended")
+    parser.add_argument("--beside", help="a folder with other source, on which to time fit_many")
     chosen = parser.parse_args()
     print(f"Python {platform.python_version()}, NumPy {np.__version__}, {platform.machine()}")
-    for name in chosen.parts or parts:
+    for name in chosen.parts or ([] if chosen.review or chosen.beside else parts):
         print()
         parts[name]()
-    if chosen.earlier:
-        print()
-        against_earlier(chosen.earlier)
+    for task, argument in (real_review, chosen.review), (beside, chosen.beside):
+        if argument:
+            task(argument)

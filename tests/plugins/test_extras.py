@@ -8,7 +8,7 @@ import mpmath
 import numpy as np
 import pytest
 from pvfmeta_extras import BestOf, Cauchy, EdgingtonWeighted
-from references import PUBLISHED, assert_matches, model_of, row_of
+from references import METAFOR, PUBLISHED, assert_matches, model_of, row_of
 from scipy import stats
 
 import pvfmeta as pm
@@ -95,3 +95,60 @@ def test_best_of_is_uniform_for_selected_studies(direction, pick):
     studies = pm.Studies(effect, np.full(5000, 0.16))
     pvalues = BestOf(3, direction).bind(studies, pm.Heterogeneity(0.09))(np.array(0.2))
     assert stats.kstest(pvalues.p, "uniform").pvalue > 0.01
+
+
+BCG = pm.MetaAnalysis(**METAFOR["bcg"], data={"n": np.arange(10, 140, 10)})
+POINTS = np.array([-1.3, -0.8, -0.4, 0.0])
+Z = (POINTS[:, None] - BCG.effect) / np.sqrt(BCG.variance + BCG.fit().tau2)
+
+
+def test_hardy_thompson_matches_r():
+    results, expected = BCG.fit("hardy_thompson"), METAFOR["hardy_thompson"]
+    assert_matches(row_of(results), expected)
+    assert results.tau2 == pytest.approx(expected["tau2"], rel=1e-6)
+
+
+def test_lancaster_adds_chi_squared_quantiles():
+    sizes = np.arange(10, 140, 10)
+    expected = stats.chi2.sf(stats.chi2.isf(stats.norm.cdf(Z), sizes).sum(axis=1), sizes.sum())
+    assert BCG.fit("lancaster").cdf(POINTS) == pytest.approx(expected, rel=1e-8)
+
+
+@pytest.mark.parametrize("r", [1, 2, 13])
+def test_the_ordered_p_value_has_a_binomial_tail(r):
+    expected = stats.binom.sf(r - 1, 13, np.sort(stats.norm.cdf(Z))[:, r - 1])
+    assert BCG.fit(f"ordered(r={r})").cdf(POINTS) == pytest.approx(expected, rel=1e-8)
+
+
+def test_sign_flip_counts_every_set_of_signs():
+    model = pm.MetaAnalysis(BCG.effect[:8], se=BCG.se[:8])
+    signs = np.array(list(itertools.product([1, -1], repeat=8)))
+
+    def cdf(mu):
+        sums = signs @ ((mu - model.effect) / model.variance)
+        return ((sums < sums[0]).mean() + (sums <= sums[0]).mean()) / 2
+
+    results = model.fit("sign_flip", heterogeneity="none")
+    assert results.cdf(POINTS) == pytest.approx(list(map(cdf, POINTS)))
+    low, high = results.conf_int().iloc[0]
+    assert cdf(low - 1e-6) < 0.025 <= cdf(low + 1e-6)
+    assert cdf(high - 1e-6) <= 0.975 < cdf(high + 1e-6)
+
+
+def test_equal_weights_from_a_column_are_edgingtons_rule():
+    model = pm.MetaAnalysis(**METAFOR["bcg"], data={"w": [3] * 13})
+    found = row_of(model.fit("edgington_weighted(column='w')"))
+    assert_matches(found, row_of(model.fit("edgington")))
+
+
+def test_the_new_methods_work_in_the_command_its_plots_and_a_simulation(cli, tmp_path):
+    methods = ["lancaster", "sign_flip", "hardy_thompson", "ordered(r=2)", "cauchy"]
+    flags = [word for method in methods for word in ("--method", method)]
+    files = "--plot", tmp_path / "a.png", "--report", tmp_path / "a.html"
+    run = cli("analyze", "--example", "corticosteroids", *flags, *files, "--format", "csv")
+    assert len(run.stdout.splitlines()) == 6, run.stderr
+    design = pm.simulation.Design(
+        k=8, n_large=1, i2=0, methods=methods, heterogeneity="none", n_sim=400
+    )
+    summary = pm.simulation.run(design, jobs=1, progress=False).summary
+    assert summary["coverage"].between(0.91, 0.99).all()

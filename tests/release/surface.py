@@ -20,7 +20,12 @@ def _members(owner):
     for name, member in inspect.getmembers(owner):
         ours = str(getattr(member, "__module__", "")).startswith("pvfmeta")
         if not name.startswith("_") or (name == "__init__" and ours):
-            yield name, _parameters(member) if inspect.isroutine(member) and ours else None
+            yield (
+                name,
+                _parameters(member)
+                if inspect.isroutine(member) and callable(member) and ours
+                else None,
+            )
 
 
 def surface():

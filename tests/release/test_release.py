@@ -1,6 +1,6 @@
-"""Programs written against release 0.1.0 (commit 484e34a) keep working, and its files open.
+"""Programs written against releases 0.1.0 (484e34a) and 0.2.0 (0e18c0e) work, and their files open.
 
-That release wrote everything in tests/data/release-0.1.0. Never write those files again.
+Each release wrote its folder in tests/data. Never write those files again.
 """
 
 import dataclasses
@@ -19,18 +19,25 @@ from scipy import stats
 import pvfmeta as pm
 
 STORED = DATA / "release-0.1.0"
-RELEASED = json.loads((STORED / "interface.json").read_text())
+SECOND = DATA / "release-0.2.0"
+each_release = pytest.mark.parametrize("release", [STORED, SECOND], ids=lambda path: path.name)
 
 
-def test_every_name_flag_and_hook_is_still_there():
+def interface(release):
+    return json.loads((release / "interface.json").read_text())
+
+
+@each_release
+def test_every_name_flag_and_hook_is_still_there(release):
     now = surface()
     for kind in "names", "flags", "hooks":
-        assert [name for name in RELEASED[kind] if name not in now[kind]] == []
+        assert [name for name in interface(release)[kind] if name not in now[kind]] == []
 
 
-def test_every_call_still_binds_with_the_same_defaults():
+@each_release
+def test_every_call_still_binds_with_the_same_defaults(release):
     now = surface()["names"]
-    for name, before in RELEASED["names"].items():
+    for name, before in interface(release)["names"].items():
         if before is None:
             continue
         positional = [[p[0] for p in ps if "POSITIONAL" in p[1]] for ps in (before, now[name])]
@@ -58,6 +65,40 @@ def test_a_json_result_keeps_its_keys_and_values(cli):
     flags = "--example corticosteroids --alternative less --leave-one-out --cumulative"
     now = json.loads(cli("analyze", *flags.split(), "--format", "json").stdout)
     assert_contains(now, json.loads((STORED / "result.json").read_text()))
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [
+        (
+            "result",
+            "analyze --example nielweise2007 --method edgington --method hartung_knapp "
+            "--method peto --heterogeneity profile --leave-one-out",
+        ),
+        ("review", "review {}/CD000002-data-rows.csv --method edgington --method random"),
+    ],
+)
+def test_the_json_of_the_second_release(cli, name, flags):
+    words = [word.format(DATA / "inputs") for word in flags.split()]
+    now = json.loads(cli(*words, "--format", "json").stdout)
+    assert_contains(now, json.loads((SECOND / f"{name}.json").read_text()))
+
+
+@pytest.mark.filterwarnings("ignore:.*(begun with other versions|failed on)")
+@pytest.mark.parametrize("lost", [0, 1, 4])
+def test_a_folder_of_format_2_opens_resumes_and_grows(tmp_path, lost):
+    before = pd.read_csv(SECOND / "study/summary.csv")
+    folder = shutil.copytree(SECOND / "study", tmp_path / "study")
+    pd.testing.assert_frame_equal(pm.simulation.load(folder).summary[before.columns], before)
+    for chunk in sorted(folder.glob("chunks/*"))[:lost]:
+        chunk.unlink()
+    design = pm.simulation.Design.from_toml(SECOND / "design.toml")
+    design = dataclasses.replace(design, methods=[*design.methods, "random"])
+    now = pm.simulation.run(design, folder, jobs=1, progress=False).summary
+    now = now.query("method != 'random'").reset_index(drop=True)
+    exact = ["risk", "method", "provider", "converged", "coverage", "power"]
+    pd.testing.assert_frame_equal(now[exact], before[exact])
+    np.testing.assert_allclose(now["width"], before["width"], rtol=2e-4)
 
 
 def test_a_folder_opens_whole():
@@ -124,20 +165,23 @@ def test_the_constructors(tmp_path):
     assert (counts.measure, counts.effect[0]) == ("RR", pytest.approx(np.log(0.5)))
 
 
-def test_every_member_of_the_results(steroids, tmp_path):
+@each_release
+def test_every_member_of_the_results(steroids, tmp_path, release):
     single = steroids.fit("edgington", heterogeneity="reml", provider="normal", alternative="less")
     several = steroids.compare(["edgington", "fixed"])
     needs = dict.fromkeys(["cdf", "sf", "pdf", "ppf", "confidence_curve"], (0.3,))
     needs |= {"get": ("fixed",), "save_report": (tmp_path / "report.html",)}
+    needs |= {"subgroups": (list("aabbbcc"),)}
+    names = interface(release)["names"]
     for results in pickle.loads(pickle.dumps(single)), several:
         prefix = f"pvfmeta.{type(results).__name__}."
-        for name in (n.removeprefix(prefix) for n in RELEASED["names"] if n.startswith(prefix)):
+        for name in (n.removeprefix(prefix) for n in names if n.startswith(prefix)):
             member = getattr(results, name)
             value = member(*needs.get(name, ())) if callable(member) else member
             assert value is not None or name == "save_report"
     assert (single.model, (tmp_path / "report.html").exists()) == (steroids, True)
-    assert [table.title for table in single.summary().tables][1] == "Heterogeneity"
-    assert list(single.summary_frame()) == ["eff", "sd_eff", "ci_low", "ci_upp"]
+    assert several.summary().tables[1].title == "Heterogeneity"
+    assert list(single.summary_frame())[:4] == ["eff", "sd_eff", "ci_low", "ci_upp"]
     batch = pm.fit_many(steroids.effect[None], se=steroids.se, methods="edgington", alpha=0.05)
     assert list(batch) == ["dataset", "method", *several.summary_frame()]
     assert batch["estimate"][0] == pytest.approx(single.estimate)

@@ -66,7 +66,8 @@ def test_all_methods_see_the_same_data():
     assert summary["relative_width"].tolist() == pytest.approx([1, 1])
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="it needs POSIX signals")
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
 def test_the_same_command_resumes(tmp_path, stop):
     flags = "--k 20 --n-large 0 --i2 0.3 --method edgington --heterogeneity reml --n-sim 100000"
     command = [sys.executable, "-m", "pvfmeta", "simulate", *flags.split(), "--jobs", "2"]
@@ -81,7 +82,7 @@ def test_the_same_command_resumes(tmp_path, stop):
     with subprocess.Popen(command, stderr=subprocess.DEVNULL, preexec_fn=hear_interrupts) as first:
         while not chunks() and first.poll() is None:
             time.sleep(0.005)
-        first.send_signal(stop)
+        first.send_signal(getattr(signal, stop))
     done = chunks()
     assert 0 < len(done) < 50
     with pytest.raises(pm.InputError, match="not finished"):
