@@ -48,7 +48,8 @@ class Normal(Provider):
         if df is not None and df.min() < _FEW_DF:
             yield (
                 f"A standard error rests on as few as {df.min():g} degrees of freedom, so normal "
-                "p-values and intervals are too small. Use provider='t' for each study's own t test."
+                "p-values and intervals are too small. Use provider='t' for each study's own t "
+                "test."
             )
 
 
@@ -158,7 +159,7 @@ class RiskRatioMidP(Provider):
 
 
 class Auto(Provider):
-    """Mid-p values for ratios from the counts of five studies or more, and otherwise normal ones."""
+    """Mid-p values for ratios from the counts of five studies or more, and else normal ones."""
 
     name = "auto"
     label = "automatic"

@@ -1,4 +1,4 @@
-"""Turns the flags of the ``pvfmeta`` command into calls. Private. Heavy imports wait until needed."""
+"""Turns the flags of the ``pvfmeta`` command into calls. Private. Heavy imports come late."""
 
 import contextlib
 import errno

@@ -84,7 +84,8 @@ METHODS = group(
     ("--recommended", "One analysis that a review can report, with a short output.", FLAG),
     (
         "--method methods",
-        "Repeat for several; a name may have settings, as in 'ordered(r=2)'. Default: the paper's five combiners and three classical methods.",
+        "Repeat for several; a name may have settings, as in 'ordered(r=2)'. Default: the paper's "
+        "five combiners and three classical methods.",
         named(multiple=True),
     ),
     (

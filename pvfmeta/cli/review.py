@@ -40,8 +40,8 @@ def review(
 
     if totals and given["recommended"]:
         raise pm.InputError(
-            "--recommended never pools what the review's authors did not. Drop --totals, or ask for "
-            "one analysis with `pvfmeta analyze --analysis`."
+            "--recommended never pools what the review's authors did not. Drop --totals, or ask "
+            "for one analysis with `pvfmeta analyze --analysis`."
         )
     check_outputs(file, report=report, table=table)
     fit, merge = options.take_methods(given), options.take_merging(given)

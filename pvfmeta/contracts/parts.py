@@ -72,7 +72,7 @@ def arguments_of(part: Part, *, with_defaults: bool = False) -> dict[str, Any]:
     bound = inspect.signature(part.__init__).bind_partial(*arguments, **keywords)  # type: ignore[misc]
     if with_defaults:
         bound.apply_defaults()
-    found = {}
+    found: dict[str, Any] = {}
     for name, value in bound.arguments.items():
         kind = bound.signature.parameters[name].kind
         if kind is inspect.Parameter.VAR_KEYWORD:

@@ -51,15 +51,17 @@ def cautions(dataset: Dataset) -> Iterator[Note]:
         header = dataset.label_column or "HEADER"
         yield Note(
             f"Labels repeat ({some_of(repeated, 5)}), {consequence}. Give each "
-            f"study one estimate with {_aggregate(header)} (in Python, aggregate()).{dataset.stacked}",
+            f"study one estimate with {_aggregate(header)} (in Python, "
+            f"aggregate()).{dataset.stacked}",
             "caution",
             "rows share a study",
         )
     if sharing:
         yield Note(
-            f"A control arm repeats within a study ({some_of(sharing, 5)}), {consequence}. If they are arms of "
-            "one trial, count it once with --combine-arms (in Python, combine_arms()); if they are "
-            f"outcomes, use --aggregate.{dataset.stacked * (not repeated)}",
+            f"A control arm repeats within a study ({some_of(sharing, 5)}), {consequence}. If they "
+            "are arms of one trial, count it once with --combine-arms (in Python, "
+            "combine_arms()); if they are outcomes, use "
+            f"--aggregate.{dataset.stacked * (not repeated)}",
             "caution",
             "rows share a control arm",
         )

@@ -49,9 +49,11 @@ def _counts(data: Columns, measure: Measure) -> None:
     use = "effect and variance" if measure.link == "log" else "variance"
     data.note(
         has_empty_cell(*(data[role] for role in measure.roles)),
-        f"An arm has zero events, or only events, so 0.5 was added to the four cells for the {use} of",
+        f"An arm has zero events, or only events, so 0.5 was added to the four cells for the {use} "
+        "of",
         "conversion",
-        f"Where an arm had zero events or only events, 0.5 was added to each cell for the study's {use}.",
+        "Where an arm had zero events or only events, 0.5 was added to each cell for the study's "
+        f"{use}.",
     )
 
 

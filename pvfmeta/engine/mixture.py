@@ -87,9 +87,12 @@ class MixtureCurve(Curve):
                     found = sides.area(part, tolerance, 1, far=part.rough())
                 else:
                     # Each component has light tails on its own scale, so one panel covers it.
-                    found = sum(
-                        np.where(weight > 0, weight * sides.area(each, tolerance, 1, stretch=s), 0)
-                        for each, weight, s in part._components(part.only)
+                    found = np.sum(
+                        [
+                            np.where(w > 0, w * sides.area(each, tolerance, 1, stretch=s), 0)
+                            for each, w, s in part._components(part.only)
+                        ],
+                        axis=0,
                     )
                 areas[sides.sides, sides.rows] = found
         return checked_areas(self, areas)

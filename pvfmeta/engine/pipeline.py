@@ -241,8 +241,8 @@ class _Direct(Outcome):
 
     def _predict(self, alpha: float) -> Array | None:
         curve, levels = self._curve.predictive(), np.array([alpha / 2, 1 - alpha / 2])
-        return curve and find_quantiles(curve, self.adjustment.landmarks, levels).x
+        return None if curve is None else find_quantiles(curve, self.adjustment.landmarks, levels).x
 
     def _predictive_cdf(self, x: Array) -> Array | None:
         curve = self._curve.predictive()
-        return curve and curve.cdf(x[:, None]).p[:, 0]
+        return None if curve is None else curve.cdf(x[:, None]).p[:, 0]

@@ -148,7 +148,7 @@ class ConfidenceDistribution:
 
     @quiet
     def columns(self, alpha: float, wanted: Container[str] = RESULT_COLUMNS) -> dict[str, Array]:
-        """The result columns that the curve alone gives. Those that are not wanted may be missing."""
+        """The result columns that the curve alone gives. Those not wanted may be missing."""
         low, high = self.limits(alpha)
         values = {"estimate": self.anchors[1], "ci_low": low, "ci_upp": high}
 

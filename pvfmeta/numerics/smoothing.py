@@ -130,7 +130,7 @@ class Smoothed:
         return np.clip(z, *self.limits[:, curves], out=z)
 
     def _direct(self, curves: Array, x: Array, tau: Array) -> Array:
-        """Integrate the smaller tail around the integrand's peak, by Gauss-Hermite if that will do."""
+        """Integrate the smaller tail around its peak, by Gauss-Hermite if that will do."""
         side = np.where(x < 0, 1.0, -1.0)
 
         def exponent(noise: Array, own: Array | slice = slice(None)) -> Array:

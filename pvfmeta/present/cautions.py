@@ -31,8 +31,8 @@ def on_analysis(analysis: Analysis, alpha: float, show: Rounding) -> Iterator[No
     for fit in analysis.fits:
         if fit.has_undeclared_jump(alpha):
             yield Note(
-                f"{fit.label}: the curve jumps past the level of a limit or of the estimate, so the "
-                "interval need not have its stated level. If steps are in its nature, declare "
+                f"{fit.label}: the curve jumps past the level of a limit or of the estimate, so "
+                "the interval need not have its stated level. If steps are in its nature, declare "
                 "smooth = False on the part.",
                 "caution",
                 "the curve jumps",

@@ -55,9 +55,9 @@ class Document:
     @property
     def data_notes(self) -> list[str]:
         """How the data were read, and what was left out or converted."""
-        kinds = "routine", "reading", "rows", "conversion"
         dataset = self.analysis.dataset
-        return list(dict.fromkeys([*of_kind(dataset.notes, *kinds), *coincidences(dataset)]))
+        own = of_kind(dataset.notes, "routine", "reading", "rows", "conversion")
+        return list(dict.fromkeys([*own, *coincidences(dataset)]))
 
     @cached_property
     def further_notes(self) -> list[str]:

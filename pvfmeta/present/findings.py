@@ -30,7 +30,8 @@ def check_baseline(risk: Any, *, has_counts: bool) -> float | None:
         return None
     if isinstance(risk, bool) or not isinstance(risk, numbers.Real) or not 0 < float(risk) < 1:
         raise InputError(
-            f"The baseline risk must lie between 0 and 1, not {risk!r}. For 150 per 1,000 give 0.15."
+            f"The baseline risk must lie between 0 and 1, not {risk!r}. For 150 per 1,000 give "
+            "0.15."
         )
     if not has_counts:
         raise InputError(

@@ -68,11 +68,10 @@ def _cells(document: Document) -> list[str]:
         f"{totals['rows']:,} estimates from {size}" if totals["rows"] > totals["studies"] else size
     )
     estimate, *limits = found.effect
+    effect = f"{show.natural(estimate)} ({show.span(*limits)})".replace("inf", "∞")
     return [
         f"{totals['participants']:,.0f} ({size})" if "participants" in totals else size,
-        f"{capitalised(document.measure.title)} {show.natural(estimate)} ({show.span(*limits)})".replace(
-            "inf", "∞"
-        ),
+        f"{capitalised(document.measure.title)} {effect}",
         "" if math.isnan(found.i2) else f"{100 * found.i2:.0f}%",
         *(found.per_1000() or ("", "")),
         capitalised(briefs(document)),

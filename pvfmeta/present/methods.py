@@ -63,15 +63,20 @@ class Methods:
         if kind in _SOURCES:
             yield f"Each study's {title}{against} was computed from {_SOURCES[kind]}."
         elif dataset.basis == "intervals":
-            yield f"The standard error of each study's {title} was derived from its confidence interval."
+            yield (
+                f"The standard error of each study's {title} was derived from its confidence "
+                "interval."
+            )
         else:
-            yield f"Each study contributed its {measure.analysis_title}{against} and standard error."
+            yield (
+                f"Each study contributed its {measure.analysis_title}{against} and standard error."
+            )
         for how in dict.fromkeys(note.brief for note in of_kind(dataset.notes, "conversion")):
             is_medians = how == f"{medians.HOW}."
             yield f"{medians.HOW}{self._cite(*medians.CITATIONS)}." if is_medians else how
         if dataset.reversed_rows:
-            count = counted(len(dataset.reversed_rows))
-            yield f"The effect was reversed in {count}, so that all point the same way."
+            studies = counted(len(dataset.reversed_rows))
+            yield f"The effect was reversed in {studies}, so that all point the same way."
         for reason, count in Counter(row.reason for row in dataset.omitted).items():
             reason = (
                 re.sub(r" \(column .*\)", "", reason)
@@ -90,7 +95,8 @@ class Methods:
         side = " for an effect below each value" * (settings.alternative == "less")
         yield (
             f"The studies' one-sided p-value functions{side} were combined{self._cite(PAPER)} by "
-            f"the rule{'s' * (len(fits) > 1)} of {listed([self._named(fit.method) for fit in fits])}."
+            f"the rule{'s' * (len(fits) > 1)} of "
+            f"{listed([self._named(fit.method) for fit in fits])}."
         )
         yield self._explained(fits[0].provider, "Each study's p-value function was of the type")
         if fits[0].adjustment.kind == "none":

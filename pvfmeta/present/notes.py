@@ -75,7 +75,8 @@ def _on_result(fit: Fit, alpha: float) -> Iterator[str]:
     if row["pvalue"] < SMALLEST_COMPLEMENT and fit.pvalue_floor == SMALLEST_COMPLEMENT:
         yield (
             f"{fit.label}: the p-value is only known to be below {SMALLEST_COMPLEMENT:g}. "
-            f"It would need {'to return PValues' if fit.is_combiner else 'an sf'} for an accurate upper tail."
+            f"It would need {'to return PValues' if fit.is_combiner else 'an sf'} for an accurate "
+            "upper tail."
         )
     yield from fit.cautions(alpha)
 

@@ -26,7 +26,8 @@ def result(document: Document) -> list[str]:
     size = numbers.rows_and_studies(analysis.studies.labels)
     said = [
         f"{'From one study' if analysis.studies.k == 1 else f'Across {size}'}, the {fit.label} "
-        f"method estimates the {measure.title} as {_estimated(document, fit, 'confidence interval')}."
+        f"method estimates the {measure.title} as "
+        f"{_estimated(document, fit, 'confidence interval')}."
     ]
     if document.recommended:
         said.append(
@@ -42,7 +43,8 @@ def details(document: Document) -> Iterator[str]:
     events = findings.sentence(document.arms)
     if not analysis.is_recommended:
         if "participants" in findings.totals:
-            yield f"In all there {'is' if findings.totals['rows'] == 1 else 'are'} {findings.size()}. {events}".strip()
+            verb = "is" if findings.totals["rows"] == 1 else "are"
+            yield f"In all there {verb} {findings.size()}. {events}".strip()
     else:
         first, *companions = analysis.fits
         yield from filter(None, [events, _heterogeneity(document)])
@@ -59,8 +61,8 @@ def under_the_prior(document: Document) -> Iterator[str]:
     if document.prior:
         limits = document.show.span(*document.prior.interval(document.alpha)[1:])
         yield (
-            f"So few studies say little about tau: assuming it to be below about 1, by a half-normal "
-            f"prior with scale {PRIOR_SCALE:g}, the interval is {limits}."
+            "So few studies say little about tau: assuming it to be below about 1, by a "
+            f"half-normal prior with scale {PRIOR_SCALE:g}, the interval is {limits}."
         )
 
 

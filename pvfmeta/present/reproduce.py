@@ -27,7 +27,7 @@ def python_code(document: Document) -> str:
     analysis, look, dataset = document.analysis, document.look, document.analysis.dataset
     methods = [fit.method for fit in analysis.fits]
     imports, call = fitting(methods, analysis.settings, analysis.is_recommended)
-    chosen = {
+    chosen: dict[str, Any] = {
         "alpha": document.alpha,
         "arms": look.arms or dataset.arms,
         "favours": look.favours or dataset.favours,

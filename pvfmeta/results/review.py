@@ -39,7 +39,7 @@ class ReviewResults(Mapping[str, Comparison]):
         Returns
         -------
         object
-            With ``summary()``, ``to_dict()``, ``to_csv()``, ``notes`` and ``save(report=, table=)``.
+            With ``summary()``, ``to_dict()``, ``to_csv()``, ``notes`` and ``save()``.
         """
         alpha = options.get("alpha", USUAL)
         options["alpha"] = self._overview.alpha if alpha is USUAL else check_alpha(alpha)

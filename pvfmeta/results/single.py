@@ -301,7 +301,7 @@ class MetaResults(BaseResults):
         return summarise_fit(self._compose(alpha), title)
 
     def summary2(self, title: str | None = None, alpha: float = USUAL) -> Any:
-        """Return `summary` as a ``statsmodels.iolib.summary2.Summary``, with DataFrames as tables."""
+        """Return `summary` as a ``statsmodels.iolib.summary2.Summary``, made of DataFrames."""
         from pvfmeta.present.summary import as_summary2, summarise_fit
 
         return as_summary2(summarise_fit(self._compose(alpha), title))

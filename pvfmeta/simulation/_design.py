@@ -254,7 +254,8 @@ def _checked(key: str, value: Any) -> Any:
         rows = list(value) if isinstance(value, Iterable) else []
         if not rows or not all(isinstance(row, Mapping) for row in rows):
             raise InputError(
-                f"it must list one scenario or more, such as [{{'k': 3, 'i2': 0.3}}], not {value!r:.80}."
+                f"it must list one scenario or more, such as [{{'k': 3, 'i2': 0.3}}], not "
+                f"{value!r:.80}."
             )
         return tuple(map(dict, rows))
     if key in ("prediction", "keep") and not isinstance(value, bool):

@@ -102,7 +102,10 @@ def _take_over_cells(stored: Record, study: Record) -> None:
             raise ConflictError(
                 f"{key} is {there[key]} there, and {here[key]} here"
                 if key
-                else f"{method} with {adjuster} and {provider} is there, and not here with the same settings"
+                else (
+                    f"{method} with {adjuster} and {provider} is there, and not here with the same "
+                    "settings"
+                )
             )
         same = [cell for cell in named if _gives_the_same(before, cell)]
         if not same:

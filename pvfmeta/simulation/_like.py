@@ -32,7 +32,7 @@ _ASSUMED = {
 
 
 class Like(Generator):
-    """Studies of the same kind, number and sizes as a model's, around its random-effects estimate."""
+    """Studies of a model's kind, number and sizes, around its random-effects estimate."""
 
     name = "like"
 
@@ -88,8 +88,8 @@ class Like(Generator):
         )
         held = np.mean(special.ndtr(low / tau2**0.5) + special.ndtr(-high / tau2**0.5))
         return bool(held > _MOST_HELD) * (
-            "Over 2% of the drawn risks had to be held inside (0, 1), so the true mean is not quite "
-            "the stated one, and coverage and bias look worse than they are."
+            "Over 2% of the drawn risks had to be held inside (0, 1), so the true mean is not "
+            "quite the stated one, and coverage and bias look worse than they are."
         )
 
     def _control_risks(self) -> Array:
@@ -194,8 +194,8 @@ def named_models(given: Any) -> dict[str, MetaAnalysis]:
                 }
         else:
             raise InputError(
-                f"model must be a MetaAnalysis, or a list of those or of reviews, not {given!r:.60}. "
-                "For results, use their .model."
+                "model must be a MetaAnalysis, or a list of those or of reviews, not "
+                f"{given!r:.60}. For results, use their .model."
             )
     if not found:
         raise InputError("There is no pooled analysis of two studies or more to imitate. Give one.")

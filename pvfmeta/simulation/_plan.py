@@ -99,7 +99,8 @@ class Plan:
     def fit(self, batch: Batch, cells: list[Cell], columns: Sequence[str]) -> list[Table]:
         """Fit the cells, running each adjuster once for each provider."""
         keys = [tuple((entry.key, entry.origin) for entry in cell) for cell in cells]
-        distinct, found = dict(zip(keys, cells, strict=True)), {}
+        distinct = dict(zip(keys, cells, strict=True))
+        found: dict[tuple[Any, ...], Table] = {}
         for shared, first in {key[1:]: cell for key, cell in distinct.items()}.items():
             alike = {key: cell.method for key, cell in distinct.items() if key[1:] == shared}
             settings = Settings(first.adjuster, first.provider, self.alternative)

@@ -60,9 +60,10 @@ def verdict(summary: pd.DataFrame, factors: list[str], level: float) -> Iterator
         "Prefer" if first["under_level"] <= _TOLERATED else "No method holds its level. The best is"
     )
     yield (
-        f"{lead if len(table) > 1 else 'The one method is'} {name_of(first)}. Its {100 * level:g}% interval covers at least "
-        f"{100 * first['least_coverage']:.1f}% (Monte Carlo error {100 * worst['coverage_mcse']:.1f}), "
-        f"and falls more than two points short in {under} of {count} scenarios."
+        f"{lead if len(table) > 1 else 'The one method is'} {name_of(first)}. Its {100 * level:g}% "
+        f"interval covers at least {100 * first['least_coverage']:.1f}% (Monte Carlo error "
+        f"{100 * worst['coverage_mcse']:.1f}), and falls more than two points short in {under} of "
+        f"{count} scenarios."
     )
     if len(table) < 2:
         return
@@ -86,7 +87,8 @@ def verdict(summary: pd.DataFrame, factors: list[str], level: float) -> Iterator
     yield (
         f"{sure}: the next, {name_of(second)}, falls short in {rival_under}. Against it, the "
         f"{measure.replace('_', ' ')} of the first is better by over two Monte Carlo errors in "
-        f"{better} scenarios, worse in {worse}, and too close to call in {len(both) - better - worse}."
+        f"{better} scenarios, worse in {worse}, and too close to call in "
+        f"{len(both) - better - worse}."
     )
 
 

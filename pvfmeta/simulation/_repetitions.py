@@ -62,7 +62,7 @@ class Repetitions:
                 raise InputError(
                     f"Repetitions are missing from {self.store.folder}. Run the study again."
                 )
-            values = np.concatenate([stored[each].repetitions for each in ids], axis=1)  # type: ignore[arg-type]
+            values = np.concatenate([stored[each].repetitions for each in ids], axis=1)
             size = values.shape[1] // len(cells)
             keys = pd.DataFrame([self._keys(scenario, i) for i in cells])
             # A factor such as tau2 is the truth, and the column of that name is its estimate.
@@ -115,7 +115,10 @@ class Repetitions:
 
 def _scores(function: Callable[[pd.DataFrame], Any], frame: pd.DataFrame) -> Array:
     size, index = len(frame), frame.index
-    remedy = f"It must return one number for each row of a DataFrame with the columns {', '.join(frame)}."
+    remedy = (
+        "It must return one number for each row of a DataFrame with the columns "
+        f"{', '.join(frame)}."
+    )
     failed = frame["ci_low"].isna().to_numpy()
     try:
         found = function(frame)

@@ -105,17 +105,17 @@ def _ademp(study: dict[str, Any], methods: list[str]) -> dict[str, str]:
         "Aims": f"To compare the {100 * design['level']:g}% confidence intervals and the estimates "
         "of methods for meta-analysis.",
         "Data-generating mechanisms": f"The generator '{design['generator']}'. "
-        f"{study.get('generator', {}).get('description', '')} {scenarios}, {form} ({'; '.join(factors)}). "
-        f"Each has {design['n_sim']:,} repetitions, from the seed {design['seed']}, and all methods "
-        "see the same data sets.",
+        f"{study.get('generator', {}).get('description', '')} {scenarios}, {form} "
+        f"({'; '.join(factors)}). Each has {design['n_sim']:,} repetitions, from the seed "
+        f"{design['seed']}, and all methods see the same data sets.",
         "Estimands": "The mean of the true effects; the between-study variance τ², where the "
         "generator states it" + "; the true effect of a new study" * design["prediction"] + ".",
         "Methods": f"{listed(methods)}. In brackets are the adjuster for heterogeneity and any "
         f"provider other than the normal one. The alternative is '{design['alternative']}'.",
         "Performance measures": "Coverage and the misses on each side, over all answers; and the "
         "width, the interval score and the bias, over finite ones. The interval score is the width "
-        "plus 2/α times the distance by which the truth is missed, so lower is better. Each has its "
-        "Monte Carlo standard error.",
+        "plus 2/α times the distance by which the truth is missed, so lower is better. Each has "
+        "its Monte Carlo standard error.",
     }
 
 

@@ -82,7 +82,8 @@ class SimulationResults:
         -------
         DataFrame
             Those columns, then ``repetition``, the true ``mean``, ``estimate``, ``ci_low``,
-            ``ci_upp``, ``pvalue`` and the estimated ``tau2``. A factor of that name is ``true_tau2``.
+            ``ci_upp``, ``pvalue`` and the estimated ``tau2``. A factor of that name becomes
+            ``true_tau2``.
         """
         frames = list(Repetitions(self._study, Store(self._folder)).selected(levels))
         if not frames:

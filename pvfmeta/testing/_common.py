@@ -78,13 +78,14 @@ def _raw(code: str, effect: Array, variance: Array) -> Studies:
     return Studies(*measure.effects(data), (), code, data, measure.kind)
 
 
-with_counts = partial(_raw, "OR")
-_RAW = [partial(_raw, code) for code, measure in MEASURES.items() if measure.formula]
+with_counts: Maker = partial(_raw, "OR")
+_RAW: list[Maker] = [partial(_raw, code) for code, m in MEASURES.items() if code and m.formula]
 
 
 def maker_for(run: Callable[[Studies], object]) -> Maker:
     """The first kind of data that a part neither refuses nor searches in vain for a column."""
-    for maker in _plain, with_counts, with_columns, *_RAW:
+    makers: list[Maker] = [_plain, with_counts, with_columns, *_RAW]
+    for maker in makers:
         for k in 5, 20:
             with contextlib.suppress(InputError, KeyError):
                 run(maker(*sample(k)))

@@ -163,9 +163,9 @@ def level(entry: Entry) -> None:
         )
         require(
             covered >= _LEAST_COVERAGE,
-            f"Its 95% interval holds the true mean of {_NULL_STUDIES} homogeneous studies in a share "
-            f"of {covered:.3f}, so it is far too narrow or biased. Look for a variance in place of a "
-            "standard error, or set has_own_null.",
+            f"Its 95% interval holds the true mean of {_NULL_STUDIES} homogeneous studies in a "
+            f"share of {covered:.3f}, so it is far too narrow or biased. Look for a variance in "
+            "place of a standard error, or set has_own_null.",
         )
         return
 

@@ -152,8 +152,8 @@ def heterogeneity(entry: Entry) -> None:
     without, within = (np.diff(_pvalues(entry, mu, tau2).p, axis=0) for tau2 in (0.0, tau**2))
     require(
         within < 0.95 * without,
-        "Its p-values hardly change with tau2, so random-effects intervals would be far too narrow. "
-        "Use heterogeneity.adjust(studies.variance), or define curves in place of bind.",
+        "Its p-values hardly change with tau2, so random-effects intervals would be far too "
+        "narrow. Use heterogeneity.adjust(studies.variance), or define curves in place of bind.",
     )
 
 

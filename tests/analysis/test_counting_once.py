@@ -81,9 +81,9 @@ def test_unrelated_trials_whose_counts_coincide_earn_no_caution():
 def test_series_are_paired_by_their_index():
     model = pm.MetaAnalysis(SORTED.y, se=SORTED.se, labels=FRAME.name)
     assert (model.labels, list(model.se)) == (list(SORTED.name), list(SORTED.se))
-    for model in model, pm.MetaAnalysis.from_frame(SORTED, columns={"effect": "y"}):
-        assert sorted(model.fit().subgroups(FRAME.g)["x"].model.effect) == [0.7, 0.8, 0.9]
-        assert list(model.aggregate(FRAME.g).labels) == ["y", "x"]
+    for each in model, pm.MetaAnalysis.from_frame(SORTED, columns={"effect": "y"}):
+        assert sorted(each.fit().subgroups(FRAME.g)["x"].model.effect) == [0.7, 0.8, 0.9]
+        assert list(each.aggregate(FRAME.g).labels) == ["y", "x"]
     effects = pd.DataFrame([SORTED.y])
     batch = pm.fit_many(effects, se=FRAME.se, methods="fixed")
     assert batch.estimate[0] == pytest.approx(np.average(FRAME.y, weights=FRAME.se**-2))

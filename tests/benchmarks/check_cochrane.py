@@ -59,14 +59,17 @@ def studies(path, review):
 
 
 def totals(path, review):
-    """An analysis has a total where its weights add up to 100."""
+    """There is no total where the weights are all 0, or reach 100 in each of several subgroups."""
+    if Path(str(path).replace("data-rows", "overall-estimates-and-settings")).exists():
+        return
     frame, results = read(path), review.compare("fixed")
     frame["Weight"] = pd.to_numeric(frame["Weight"], errors="coerce").fillna(0)
-    frame = frame[frame.Applicability != "SUBGROUP_ONLY"]
     for numbers, rows in frame.groupby(["Analysis group", "Analysis number"], sort=False):
         if (key := ".".join(numbers)) in review and review[key].nobs > 1:
-            agrees = (abs(rows.Weight.sum() - 100) < 0.5) == (key in results)
-            yield key, "agrees" if agrees else "the weights say otherwise", ""
+            whole = rows.Weight[rows.Applicability != "SUBGROUP_ONLY"].sum()
+            hundreds = rows.groupby("Subgroup").Weight.sum() / 100
+            has_total = abs(whole - 100) < 0.5 or (abs(hundreds - hundreds.round()) > 0.005).any()
+            yield key, "agrees" if has_total == (key in results) else "is pooled otherwise", ""
 
 
 def pooled(path, review):

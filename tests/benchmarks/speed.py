@@ -267,7 +267,8 @@ import sys, timeit, pvfmeta as pm
 sys.path.append({!r})
 from speed import FIVE, STUDY_COUNTS, data_sets
 batches = [data_sets(20_000, k) for k in STUDY_COUNTS]
-print(min(timeit.repeat(lambda: [pm.fit_many(y, se=s, methods=FIVE) for y, s in batches], number=1, repeat=2)))
+task = lambda: [pm.fit_many(y, se=s, methods=FIVE) for y, s in batches]
+print(min(timeit.repeat(task, number=1, repeat=2)))
 """
 
 

@@ -62,7 +62,7 @@ class Watched(pm.Combiner):
         # Before a run, every method is tried on a few data sets.
         if se.ndim > 1 and len(se) > 100:
             COMPUTED.add((self.name, p.shape[-1]))
-            if COMPUTED == {("second", 3), ("second", 6)}:
+            if {("second", 3), ("second", 6)} == COMPUTED:
                 raise KeyboardInterrupt
         return pm.PValues(z=p.z.sum(axis=-1) / p.shape[-1] ** 0.5)
 
@@ -181,7 +181,7 @@ def test_a_folder_of_exports(cli, tmp_path):
     (tmp_path / "in").mkdir()
     for path in (DATA / "inputs").glob("CD000002-*"):
         shutil.copy(path, tmp_path / "in")
-    flags = "--method cauchy --heterogeneity reml --n-sim 50 --jobs 1".split()
+    flags = ["--method", "cauchy", "--heterogeneity", "reml", "--n-sim", "50", "--jobs", "1"]
     run = cli("simulate", "--like", tmp_path / "in", *flags, "--out", tmp_path / "out")
     assert run.exit_code == 0, run.stderr
     summary = load(tmp_path / "out").summary

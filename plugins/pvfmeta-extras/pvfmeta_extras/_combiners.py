@@ -21,8 +21,9 @@ def _positive_column(part: str, studies: pm.Studies, name: str) -> np.ndarray:
         values = studies.sizes if name == "n" else None  # type: ignore[assignment]
     if values is None or not ((values > 0) & (values < np.inf)).all():
         raise pm.InputError(
-            f"{part!r} needs a column {name!r} with a positive number for each study. Add it to the "
-            f"table, or pass data={{{name!r}: ...}}. The columns are: {', '.join(studies.data) or 'none'}."
+            f"{part!r} needs a column {name!r} with a positive number for each study. Add it to "
+            f"the table, or pass data={{{name!r}: ...}}. The columns are: "
+            f"{', '.join(studies.data) or 'none'}."
         )
     return values
 
@@ -134,7 +135,8 @@ class Ordered(pm.Combiner):
     def __init__(self, r: int = 2) -> None:
         if isinstance(r, bool) or not isinstance(r, numbers.Integral) or r < 1:
             raise pm.InputError(f"r must be a whole number, 1 or more, not {r!r}.")
-        self.r, self.label = int(r), f"Ordered (r = {r})"
+        self.r: int = int(r)
+        self.label = f"Ordered (r = {r})"
 
     def combine(self, p: pm.PValues, se: np.ndarray) -> pm.PValues:
         r, above = self.r, p.shape[-1] + 1 - self.r

@@ -57,7 +57,7 @@ class _Profile:
     def _minimum(
         self, mean: Callable[[np.ndarray], np.ndarray], largest: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The least deviance over tau2 up to ``largest``, and its place. It can have two valleys."""
+        """The least deviance over tau2 up to ``largest``, and its place. Valleys can be two."""
         unit = self.variance.min(axis=-1)
 
         def deviance(u: np.ndarray) -> np.ndarray:

@@ -27,7 +27,7 @@ class SignFlip(pm.Combiner):
             # A sample of the signs must not depend on the order of the studies.
             terms = np.take_along_axis(terms, np.argsort(np.broadcast_to(se, terms.shape)), -1)
         flips, rows = _flips(terms.shape[-1]), terms.reshape(-1, terms.shape[-1])
-        # Flipping some studies lowers the sum if their terms add up to more than 0. Ties count half.
+        # Flipping some studies lowers the sum if their terms add up to over 0. Ties count half.
         pieces = np.array_split(rows, 1 + len(rows) // _POINTS_AT_ONCE)
         balance = np.concatenate([np.sign(piece @ flips).mean(axis=-1) for piece in pieces])
         balance = balance.reshape(terms.shape[:-1])

@@ -95,7 +95,7 @@ def render(figure: Figure, image_format: str, dpi: float = 200) -> bytes:
     stream = io.BytesIO()
     is_tiff = image_format.startswith("tif")
     dpi = min(_TIFF_DPI if is_tiff else dpi, 16_000 / figure.get_figheight())
-    options = {"pil_kwargs": {"compression": "tiff_lzw"}} if is_tiff else {}
+    options: dict[str, Any] = {"pil_kwargs": {"compression": "tiff_lzw"}} if is_tiff else {}
     try:
         figure.savefig(stream, format=image_format, dpi=dpi, **options)
     except (RuntimeError, ValueError, OSError, ImportError, MemoryError) as error:

@@ -97,7 +97,8 @@ class Overview:
         )
         return bool(few) * (
             f"In {counted(few, 'analysis', 'analyses')} of 2 to 20 studies tau2 is treated as "
-            "known, which can make an interval too narrow. --recommended allows for its uncertainty."
+            "known, which can make an interval too narrow. --recommended allows for its "
+            "uncertainty."
         )
 
 

@@ -142,7 +142,7 @@ def extract(
 def _as_asked(numbers: Numbers, reviews: Match, asked: str | None) -> tuple[Match, list[str]]:
     """The review's reading with the user's measure, and notes on how it was chosen."""
     reading, stated = reviews.reading, numbers.settings.measure
-    notes = []
+    notes: list[str] = []
     if asked is None and stated is None:
         notes.append(Note(_how_the_measure_was_found(numbers, reviews), "reading"))
     if asked is not None and (asked != reading.measure or reading.peto):

@@ -18,9 +18,9 @@ from pvfmeta.readers.typed.structure import is_control
 
 _OF_TREATMENTS = {"arm", "treatment", "trt", "treat", "tx", "intervention", "drug", "regimen"}
 _OF_GROUPS = {"group", "condition", "grp", "exposure"}
-_SETS = ("events n", "events nonevents", "mean sd n", "mean se n", "events time", "events+")
-_SETS += ("mean+ n", "median q1 q3 n", "median min max n", "median iqr n", "median range n")
-_SETS += tuple(f"{role} n" for role in SUMMARIES[-2:])
+_SETS = ["events n", "events nonevents", "mean sd n", "mean se n", "events time", "events+"]
+_SETS += ["mean+ n", "median q1 q3 n", "median min max n", "median iqr n", "median range n"]
+_SETS += [f"{role} n" for role in SUMMARIES[-2:]]
 
 
 class ArmRows(NamedTuple):
@@ -122,9 +122,9 @@ def widened(
     if annotations.label_column(arms.found, {arms.arm}) is None:
         columns["label"] = f"#{kept.index(arms.label) + 1}"
     treated, used = (list(dict.fromkeys(names[pair[side]] for pair in pairs)) for side in (0, 1))
-    for arm, own, side in ("1", treated, "treated"), ("2", used, "control"):
+    for arm, called, side in ("1", treated, "treated"), ("2", used, "control"):
         for role, index in roles.items():
-            headers.append(f"{table.headers[index]}: {own[0] if len(own) == 1 else side}")
+            headers.append(f"{table.headers[index]}: {called[0] if len(called) == 1 else side}")
             columns[of_arm(role.rstrip("+"), arm)] = f"#{len(headers)}"
     notes = [
         Note(
@@ -136,8 +136,8 @@ def widened(
     if len({name.casefold() for name in treated}) > 1:
         notes.append(
             Note(
-                f"Different treatments are pooled against the control: {some_of(treated, 6)}. Leave "
-                f"some out with --where {shlex.quote(f'{arms.header}!={treated[-1]}')}.",
+                f"Different treatments are pooled against the control: {some_of(treated, 6)}. "
+                f"Leave some out with --where {shlex.quote(f'{arms.header}!={treated[-1]}')}.",
                 "caution",
                 "different treatments",
             )

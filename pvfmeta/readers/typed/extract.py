@@ -253,7 +253,8 @@ def _build(data: Intake, source: Source) -> Dataset:
         raise InputError(
             f"Column '{header}' could hold proportions or their logits. If they are proportions, "
             "give the events and totals instead, or drop --measure to pool them as they stand. "
-            f"Only if they are logits, call the column 'logit' or name it as the effect with --column."
+            "Only if they are logits, call the column 'logit' or name it as the effect with "
+            "--column."
         )
     return formulas.from_effects(data, measure)
 

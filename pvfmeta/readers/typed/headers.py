@@ -135,7 +135,7 @@ def _read(header: str) -> Meaning | None:
 
 
 def _are_really_there(words: list[_Word], breaks: set[int]) -> bool:
-    """Short words may be run together only as names are: "Rand" is not "r and", nor "Best" "b est"."""
+    """Short words run together only as names do: "Rand" is not "r and", nor "Best" "b est"."""
     ends = itertools.accumulate(len(word.text) for word in words)
     for end, pair in zip(ends, itertools.pairwise(words), strict=False):
         for word, other in (pair, pair[::-1]) if end not in breaks else ():

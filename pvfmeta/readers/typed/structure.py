@@ -197,8 +197,8 @@ def _sets(table: Table, roles: Roles) -> Iterator[tuple[dict[str, tuple[str, Con
                 fits,
             )
     counts = [key for key in roles if key[0] == "nonevents" and ("events", key[1]) not in roles]
-    for key, other in itertools.product(counts, sizes):
-        yield {"events": other, "nonevents": key}, False
+    for nonevents, events in itertools.product(counts, sizes):
+        yield {"events": events, "nonevents": nonevents}, False
 
 
 def _size_for(
@@ -217,7 +217,7 @@ def one_column_each(table: Table, columns: Sequence[int], measure: str | None) -
     found = {index: _loose_meaning(table.headers[index]) for index in columns}
 
     def partner(index: int, *roles: str) -> int | None:
-        """A column of one of these roles that has no word that this one lacks, the nearest first."""
+        """The nearest column of one of these roles that has no word that this one lacks."""
         own = [i for i, (m, words) in found.items() if m.role in roles and words <= found[index][1]]
         return min(own, key=lambda i: (-len(found[i][1]), abs(i - index - 0.6)), default=None)
 

@@ -33,8 +33,9 @@ def fill_from_medians(
                 row = int(wrong.argmax())
                 raise InputError(
                     f"Row {table.numbers[row]} ('{labels[row]:.80}'): {low} is {read[low][row]:g} "
-                    f"and {high} is {read[high][row]:g}, which is out of order. Correct the columns "
-                    f"'{headers[low]}' and '{headers[high]}', or write NA to leave the row out."
+                    f"and {high} is {read[high][row]:g}, which is out of order. Correct the "
+                    f"columns '{headers[low]}' and '{headers[high]}', or write NA to leave the row "
+                    "out."
                 )
         least, q1, median, q3, most = (read.get(role, nothing) for role in roles)
         own_mean, own_sd = medians.mean_and_sd(least, q1, median, q3, most, values[size])
