@@ -258,13 +258,14 @@ class Review(Mapping[str, MetaAnalysis]):
         )
         return self._fitted(shown, lambda dataset: Analysis.recommended(dataset, alpha), False)
 
-    def _to_fit(self, totals: bool) -> Iterator[Item]:
+    def _to_fit(self, totals: bool, is_recommended: bool) -> Iterator[Item]:
         for key, pending in self._found.items():
             item = self._item(key)
             # A single study shows its own result, which is no total.
             is_alone = item.dataset is not None and item.dataset.studies.k == 1
             if pending.unpooled and not (totals or is_alone):
-                advice = " To pool it all the same, give --totals." * (item.dataset is not None)
+                can_pool = item.dataset is not None and not is_recommended
+                advice = " To pool it all the same, give --totals." * can_pool
                 item = replace(item, problem=pending.unpooled + advice, is_unpooled=True)
             yield item
             yield from map(self._item, pending.subgroups if pending.shows_subtotals else ())
@@ -280,8 +281,8 @@ class Review(Mapping[str, MetaAnalysis]):
             except PvfmetaError as error:
                 return replace(item, problem=str(error))
 
-        waiting = overview.progress(list(self._to_fit(totals)), "Fitting", shown.shows_progress)
-        items = list(map(fitted, waiting))
+        waiting = list(self._to_fit(totals, shown.is_recommended))
+        items = list(map(fitted, overview.progress(waiting, "Fitting", shown.shows_progress)))
         comparisons = {
             item.key: Comparison(self[item.key], item.analysis, model_of)
             for item in items

@@ -72,6 +72,7 @@ def simulate(out: str, jobs: int | None, scheduler: str | None, **given: Any) ->
         click.echo(f"\nStopped. Finished work is in {out}; the same command resumes it.", err=True)
         raise SystemExit(130) from None
     click.echo(results.overview().to_string(float_format=lambda value: f"{value:.3f}"))
+    click.echo(f"\n{results!r}", err=True)
     click.echo(
         f"Wrote {Path(out) / 'summary.csv'}, report.html and the figures beside it.", err=True
     )

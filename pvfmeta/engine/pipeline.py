@@ -67,7 +67,9 @@ class Pipeline:
                 return entry
             if not isinstance(part, Provider):
                 raise PluginError(f"The {entry} delegates to {part!r:.60}. Return a Provider.")
-            entry = registry.resolve("provider", part)
+            chosen = registry.resolve("provider", part)
+            # A provider's own helper comes from where it does.
+            entry = chosen if chosen.version else Entry(part, entry.origin, entry.version)
 
     def combined(self, combiner: Entry, heterogeneity: Heterogeneity) -> CombinedCurve:
         less = self.settings.alternative == "less"

@@ -106,8 +106,10 @@ def word_file(table: Grid, footnotes: Sequence[str]) -> bytes:
     font.name, font.size = "Arial", Pt(9)
     file.add_heading(table.title, 2).runs[0].font.color.rgb = RGBColor(0, 0, 0)
     texts = [table.header, *table.rows]
+    # A column is as wide as its cells, within reason, and as the longest word of its header.
     lengths = [
-        min(max(len(row[i]) for row in table.rows), 40) + 9 for i in range(len(table.header))
+        max(min(max(map(len, cells)), 40), min(max(map(len, header.split())), 14) + 3) + 7
+        for header, *cells in zip(*texts, strict=True)
     ]
     widths = [Inches(9.7 * length / sum(lengths)) for length in lengths]
     made = file.add_table(0, len(widths), "Table Grid")

@@ -22,7 +22,7 @@ def result(document: Document) -> list[str]:
     analysis, measure, fit = document.analysis, document.measure, document.analysis.fits[0]
     if analysis.is_recommended:
         found = _estimated(document, fit, "CI")
-        return [f"{capitalised(measure.title)} {found}, from {document.findings.size()}."]
+        return [f"{capitalised(measure.title)} {found}, based on {document.findings.size()}."]
     size = numbers.rows_and_studies(analysis.studies.labels)
     said = [
         f"{'From one study' if analysis.studies.k == 1 else f'Across {size}'}, the {fit.label} "
