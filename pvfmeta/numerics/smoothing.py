@@ -3,21 +3,18 @@
 In a curve's own units, let c = 1 / sqrt(1 + tau2) and t = c x. The probit of the average is t for
 a normal curve, and a smooth function of t and c for others. At fixed nodes the averages are one
 matrix product, so a spline through them is cheap to make. Where its error estimate is too large,
-and in the far tails, the average is integrated directly.
+and in the far tails, the average is integrated directly. A kink gets a table of its own.
 """
 
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 from numpy.polynomial import hermite_e
 from scipy import linalg, special
 
-from pvfmeta.numerics import CACHE_ELEMENTS, Array
+from pvfmeta.numerics import CACHE_ELEMENTS, Array, splines
+from pvfmeta.numerics.kinks import Kinks, Logits, sharpest
 from pvfmeta.numerics.quadrature import integrate
-
-# Takes x of shape (points, curves) and the positions of those curves. Returns their logits.
-Logits = Callable[[Array, Array], Array]
 
 # A curve is known at x = 2 sinh(u). Cubics at this step in u give a normal logit to 2e-6.
 _STEP = 0.08
@@ -48,8 +45,15 @@ class Smoothed:
         self.ends = np.empty((3, 2, size))
         self.table = np.empty((size, _T.size + 2, _C.size + 2), np.float32)
         self.is_rough = np.empty((size, _T.size, _C.size), bool)
+        near = np.empty(size)
         for piece in np.array_split(np.arange(size), 1 + size * _KNOTS.size // CACHE_ELEMENTS):
-            self._tabulate(piece, self._located(logits, piece))
+            self._tabulate(piece, logit := self._located(logits, piece))
+            near[piece] = sharpest(_KNOTS, logit)
+
+        def in_own_units(x: Array, own: Array) -> Array:
+            return logits(self.centre[own] + self.scale[own] * x, own)
+
+        self.kinks = None if np.isnan(near).all() else Kinks(in_own_units, near)
 
     def _located(self, logits: Logits, piece: Array) -> Array:
         """The logits at the knots, after moving those to any curve that lies elsewhere."""
@@ -75,7 +79,7 @@ class Smoothed:
         return _continued(found[1:-1])
 
     def _tabulate(self, piece: Array, logit: Array) -> None:
-        self.knots[piece] = logit.T @ _spline(_KNOTS.size).T
+        self.knots[piece] = logit.T @ splines.fitting(_KNOTS.size).T
         for side, (third, second, last) in enumerate([logit[2::-1], logit[-3:]]):
             # Far out a logit grows like exp(u) for an exponential tail, and like u for a power.
             growth = np.nan_to_num((last - second) / (second - third), nan=1)
@@ -87,7 +91,7 @@ class Smoothed:
         )
         z = np.copysign(special.ndtri(np.clip(np.minimum(p, q), 1e-300, 0.5)), p - q)
         positions = np.arcsinh(_T / 2) / _STEP + _KNOTS.size // 2
-        own = self.knots[piece] @ _basis(positions, _KNOTS.size).T
+        own = self.knots[piece] @ splines.basis(positions, _KNOTS.size).T
         unaveraged = -np.sign(own) * special.ndtri_exp(special.log_expit(-abs(own)))
         # Beside an infinite tau a curve is a step between its limits.
         low, high = (
@@ -96,7 +100,7 @@ class Smoothed:
         p, q = (a + (1 - low - high) * special.ndtr(s * _T) for a, s in ((low, 1), (high, -1)))
         step = np.copysign(special.ndtri(np.minimum(p, q)), p - q)
         z = np.dstack([step, z, unaveraged])
-        self.table[piece] = _spline(_T.size) @ z @ _spline(_C.size).T
+        self.table[piece] = splines.surfaces(z)
         # A cubic spline errs by about 1/384 of the fourth difference, and more beside a bend.
         along_t = np.pad(abs(np.diff(z, 4, axis=1)), ((0, 0), (2, 2), (0, 0)), "edge")
         along_c = np.pad(abs(np.diff(z, 4, axis=2)), ((0, 0), (0, 0), (2, 2)), "edge")
@@ -108,8 +112,6 @@ class Smoothed:
 
     def probit(self, curves: Array, x: Array, tau2: Array) -> Array:
         """The normal quantile of the average, for arguments that broadcast."""
-        from scipy import ndimage
-
         scale = self.scale[curves]
         x, tau2 = (x - self.centre[curves]) / scale, tau2 / scale**2
         c = 1 / np.sqrt(1 + tau2)
@@ -119,10 +121,10 @@ class Smoothed:
         cell = place.astype(np.intp)
         hard = self.is_rough.take((curves * _T.size + cell[0]) * _C.size + cell[1], mode="clip")
         hard |= abs(t) > _T[-1]
-        place[0] += curves * (_T.size + 2)
-        table = self.table.reshape(-1, _C.size + 2)
-        z = ndimage.map_coordinates(table, place.reshape(2, -1) + 1, float, prefilter=False)
-        z = z.reshape(t.shape)
+        z = splines.on_surfaces(self.table, curves, place)
+        if self.kinks is not None:
+            beside, found = self.kinks.probit(curves, x, tau2)
+            z[beside], hard[beside] = found, False
         if hard.any():
             chosen = [np.broadcast_to(v, t.shape)[hard] for v in (curves, x, np.sqrt(tau2))]
             pieces = np.array_split(np.array(chosen), 1 + chosen[0].size * 24 // CACHE_ELEMENTS, 1)
@@ -169,7 +171,7 @@ class Smoothed:
         position = np.arcsinh(x / 2) / _STEP + _KNOTS.size // 2
         inside = np.clip(position, 0, _KNOTS.size - 1 - 1e-9)
         cell = inside.astype(np.intp)
-        first, weights = cell + curves * self.knots.shape[1], _weights(inside - cell)
+        first, weights = cell + curves * self.knots.shape[1], splines.weights(inside - cell)
         logit = weights[0] * self.knots.take(first)
         for offset in 1, 2, 3:
             logit += weights[offset] * self.knots.take(first + offset)
@@ -191,37 +193,9 @@ def _continued(logit: Array) -> Array:
     )
 
 
-def _weights(share: Array) -> list[Array]:
-    """The four cubic B-splines that meet in a cell."""
-    rest = 1 - share
-    return [
-        rest * rest * rest / 6,
-        2 / 3 - share * share * (1 - share / 2),
-        2 / 3 - rest * rest * (1 - rest / 2),
-        share * share * share / 6,
-    ]
-
-
-def _basis(positions: Array, count: int) -> Array:
-    """Rows that turn the coefficients of a spline with so many knots into its values."""
-    cell = np.minimum(positions.astype(int), count - 2)
-    rows = np.zeros((positions.size, count + 2))
-    for offset, weight in enumerate(_weights(positions - cell)):
-        rows[np.arange(positions.size), cell + offset] = weight
-    return rows
-
-
-@cache
-def _spline(count: int) -> Array:
-    """Rows that turn values at even knots into the coefficients of their not-a-knot spline."""
-    ends = np.zeros((2, count + 2))
-    ends[0, :5] = ends[1, -5:] = 1, -4, 6, -4, 1
-    return np.linalg.inv(np.vstack([_basis(np.arange(float(count)), count), ends]))[:, :count]
-
-
 @cache
 def _resampling() -> Array:
-    return _basis(np.arcsinh(2.5 * np.sinh(_FINE_U)) / _STEP + _KNOTS.size // 2, _KNOTS.size)
+    return splines.basis(np.arcsinh(2.5 * np.sinh(_FINE_U)) / _STEP + _KNOTS.size // 2, _KNOTS.size)
 
 
 @cache

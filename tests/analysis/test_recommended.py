@@ -30,6 +30,26 @@ def test_midp_for_risk_ratios_matches_the_reference(name, fit):
     assert_matches(row_of(risk_ratios(name).fit(**settings)), fit, limits=limits)
 
 
+@pytest.mark.parametrize(
+    "table", [(20, 20, 19, 20), (19, 20, 60, 60), (5, 5, 0, 5), (3, 40, 9, 38)]
+)
+@pytest.mark.parametrize("tau2", [1e-6, 1e-4, 1e-3, 0.1, 2])
+def test_the_average_over_the_random_effect_holds_beside_a_kink(table, tau2):
+    class Known(pm.Adjuster):
+        def estimate(self, effect, variance):
+            return pm.Heterogeneity(np.full(effect.shape[:-1], tau2))
+
+    # The curve of a table with only events in an arm has a kink. Of two copies, the cdf is p^2.
+    model = pm.MetaAnalysis.from_counts(*([n, n] for n in table), measure="RR")
+    plain, averaged = (
+        model.fit("wilkinson", heterogeneity=h, provider="midp") for h in ("none", Known())
+    )
+    mu, noise = model.effect[0] + model.se[0] * np.linspace(-2, 2, 21), np.linspace(-7, 7, 2001)
+    curves = np.sqrt(plain.cdf(mu[:, None] + noise * tau2**0.5))
+    expected = np.average(curves, axis=1, weights=np.exp(-(noise**2) / 2))
+    np.testing.assert_allclose(np.sqrt(averaged.cdf(mu)), expected, atol=1e-4, rtol=0)
+
+
 @pytest.mark.parametrize(("k", "provider"), [(4, "normal"), (5, "midp")])
 @pytest.mark.parametrize("measure", ["OR", "RR"])
 def test_auto_uses_the_counts_from_five_studies_on(k, provider, measure):
