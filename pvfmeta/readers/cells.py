@@ -14,8 +14,8 @@ from pvfmeta._errors import InputError
 Numeral = str | float
 CellTest = Callable[[Any], bool]
 
-_MISSING = {"", "na", "n/a", "#n/a", "n.a.", "nr", "n.r.", "nan", "-", "--", "?", "."}
-_MISSING |= {"not reported", "not estimable"}
+MISSING = {"", "na", "n/a", "#n/a", "n.a.", "nr", "n.r.", "nan", "-", "--", "?", "."}
+MISSING |= {"not reported", "not estimable"}
 _LONGEST = 120
 _PLAIN = str.maketrans(
     dict.fromkeys("−–—‐‑‒﹣－", "-")
@@ -112,7 +112,7 @@ def interval(cell: Any, level: float = 0.95) -> tuple[Numeral, Numeral]:
             raise CellError(f"is not a {100 * level:g}% interval. Put its level in the header")
         text = _LEVEL.sub("", text)
     text = text.strip().removeprefix("(").removesuffix(")").strip()
-    if text in _MISSING:
+    if text in MISSING:
         return math.nan, math.nan
     splits = {
         (text[: m.start()].strip(), text[m.end() :].strip()) for m in _BETWEEN_LIMITS.finditer(text)
@@ -124,7 +124,7 @@ def interval(cell: Any, level: float = 0.95) -> tuple[Numeral, Numeral]:
         readings = [p for p in readings if _roughly(p[0]) < _roughly(p[1])] or readings[:1]
     if len(readings) == 1:
         return readings[0]
-    if not readings and any(all(part and part in _MISSING for part in p) for p in splits):
+    if not readings and any(all(part and part in MISSING for part in p) for p in splits):
         return math.nan, math.nan
     problem = "can be split in two ways" if readings else "is not an interval"
     raise CellError(f"{problem}. Write it like 0.52 to 1.09")
@@ -133,7 +133,7 @@ def interval(cell: Any, level: float = 0.95) -> tuple[Numeral, Numeral]:
 def estimate_with_interval(cell: Any, level: float = 0.95) -> tuple[Numeral, Numeral, Numeral]:
     """``0.75 (0.52 to 1.09)``."""
     text = _clean(cell)
-    if text in _MISSING:
+    if text in MISSING:
         return math.nan, math.nan, math.nan
     estimate, bracket, limits = text.partition("(")
     form = "an estimate with its interval, such as 0.75 (0.52 to 1.09)"
@@ -211,13 +211,13 @@ def _numeral(text: str, form: str) -> Numeral:
     text = text.strip()
     if _NUMERAL.fullmatch(text):
         return text
-    if text in _MISSING:
+    if text in MISSING:
         return math.nan
     raise _not(form)
 
 
 def _pair(text: str, separator: str, form: str) -> tuple[Numeral, Numeral]:
-    if text in _MISSING:
+    if text in MISSING:
         return math.nan, math.nan
     parts = re.split(separator, text)
     if len(parts) != 2:

@@ -18,7 +18,7 @@ from pvfmeta.readers.files.grid import HeaderScore, Row, Sheet
 from pvfmeta.readers.spellings import text_of, values_of
 
 _HEADER_SEARCH_ROWS = 200
-_NUMERIC = re.compile(r"[-−+(\[]?[.,]?\d([-−–+\d.,;/±()\[\] ]|to|e-|%\))*")
+_NUMERIC = re.compile(r"[-−+(\[]?[.,]?\d([-−–+\d.,;/±()\[\] ]|to|[eE][-+]?\d|%\))*")
 
 
 def normalise(header: Any) -> str:

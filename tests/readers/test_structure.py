@@ -31,6 +31,7 @@ def save(tmp_path):
         "Study,Deaths (zorbamab 10 mg),N (zorbamab 10 mg),Deaths (usual care),N (usual care)"
         + BODY,
         "Trial,Placebo n,Placebo N,Statin n,Statin N\nA,5,21,3,20\nB,6,31,4,30",
+        "Trial,zorb_events,zorb_n,placebo_events,placebo_n" + "\nX,NR,9,n/a,9" * 6 + BODY,
         "Trial,Statin n/N,Placebo n/N\nA,3/20,5/21\nB,4/30,6/31",
         "Author,Year,Group,Events,Total\nLi,2001,Usual care,5,21\nLi,2001,Yoga,3,20\n"
         "Li,2004,Yoga,4,30\nLi,2004,Usual care,6,31",

@@ -10,7 +10,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from pvfmeta.readers.cells import MISSING
 from pvfmeta.readers.columns import of_arm
+from pvfmeta.readers.spellings import text_of
 from pvfmeta.readers.table import Table, looks_numeric, normalise
 from pvfmeta.readers.typed import vocabulary
 from pvfmeta.readers.typed.headers import OF_ARMS, Meaning, meaning_of, says_something, tokens_of
@@ -25,7 +27,7 @@ _STUMPS = {"x": "events", "r": "events", "e": "events", "y": "mean", "s": "sd", 
 _STUMPS |= dict.fromkeys(("resp", "pos", "yes", "success"), "events")
 _STUMPS |= dict.fromkeys(("fail", "neg", "non", "failures"), "nonevents")
 _STUMPS |= dict.fromkeys(("randomized", "randomised", "analysed", "analyzed"), "n")
-_MOST_ARMS, _LONGEST_NAME, _SAMPLE = 16, 3, 30
+_MOST_ARMS, _LONGEST_NAME, _SAMPLE, _DEEPEST = 16, 3, 30, 500
 
 Context = frozenset[str]
 Roles = dict[tuple[str, Context], int]  # columns by their quantity and their other words
@@ -47,13 +49,18 @@ def is_control(name: str) -> bool:
 
 
 def numeric_columns_of(table: Table) -> list[int]:
-    """The columns that have a header, and mostly numbers among their first cells."""
-    rows, found = table.rows[:_SAMPLE], []
+    """The columns that have a header, and numbers in at least half of their first filled cells."""
+    found = []
     for index, header in enumerate(table.headers):
-        cells = [row[index] for row in rows if row[index] not in ("", "NA")] if header else []
-        if cells and sum(map(looks_numeric, cells[:5])) > len(cells[:5]) / 2:
+        cells = _filled(table, index, 6)
+        if header and cells and 2 * sum(map(looks_numeric, cells)) >= len(cells):
             found.append(index)
     return found
+
+
+def _filled(table: Table, index: int, count: int) -> list[str]:
+    texts = (text_of(row[index]) for row in itertools.islice(table.rows, _DEEPEST))
+    return list(itertools.islice((text for text in texts if text.casefold() not in MISSING), count))
 
 
 def two_arms(table: Table, columns: Sequence[int], control: str | None) -> list[Offer]:
@@ -171,7 +178,7 @@ def _sets(table: Table, roles: Roles) -> Iterator[tuple[dict[str, tuple[str, Con
             quantity: (quantity, context) for quantity in OF_ARMS if (quantity, context) in roles
         }
         size, fits = _size_for(key, [each for each in sizes if each != key], roles)
-        cells = " ".join(str(row[index]) for row in table.rows[:_SAMPLE])
+        cells = " ".join(_filled(table, index, _SAMPLE))
         if role in ("events", "n") and "/" in cells:
             yield {"events": key}, True
         elif role == "events" and (size is None or not fits) and own.keys() & {"nonevents", "time"}:
