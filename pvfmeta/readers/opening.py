@@ -1,6 +1,7 @@
 """From a file to the one table in it that holds the studies."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -22,6 +23,8 @@ from pvfmeta.readers.typed.reading import arrange
 
 _SAMPLE = 200
 
+_BEYOND_A_NUMBER = re.compile(r"[^-+.,\d ]")
+
 
 class Opened(NamedTuple):
     """A table, and what came with it."""
@@ -38,7 +41,8 @@ def open_table(path: PathLike, request: Request) -> Opened:
     named = {normalise(header) for header in request.columns.values() if str(header)[:1] != "#"}
 
     def score(row: Row) -> int:
-        texts = {text for text in map(text_of, row[:500]) if text and not looks_numeric(text)}
+        wordy = filter(_BEYOND_A_NUMBER.search, map(str, row[:500]))
+        texts = {text for text in map(text_of, wordy) if text and not looks_numeric(text)}
         known = sum(bool(meaning_of(text)) or normalise(text) in HEADERS for text in texts)
         return known + 2 * len(named & {normalise(cell) for cell in row[:500] if named})
 

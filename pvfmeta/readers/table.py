@@ -18,6 +18,7 @@ from pvfmeta.readers.files.grid import HeaderScore, Row, Sheet
 from pvfmeta.readers.spellings import text_of, values_of
 
 _HEADER_SEARCH_ROWS = 200
+_HEADER_CELLS = 10_000  # in a wide sheet, the header is sought among so many
 _NUMERIC = re.compile(r"[-−+(\[]?[.,]?\d([-−–+\d.,;/±()\[\] ]|to|[eE][-+]?\d|%\))*")
 
 
@@ -176,7 +177,8 @@ def _is_filled(row: Row) -> bool:
 
 
 def _header(rows: list[Row], score: HeaderScore) -> tuple[int, list[str]]:
-    candidates = [(position, list(map(text_of, row))) for position, row in enumerate(rows)]
+    depth = max(_HEADER_CELLS // max(map(len, rows)), 20)
+    candidates = [(position, list(map(text_of, row))) for position, row in enumerate(rows[:depth])]
     plain = len(candidates)
     for (_, upper), (position, lower) in itertools.pairwise(list(candidates)):
         # Arms named once above their columns: "Treatment" over "Events" and "Total".

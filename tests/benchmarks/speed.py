@@ -9,6 +9,7 @@ import os
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import argparse
+import contextlib
 import csv
 import platform
 import subprocess
@@ -156,12 +157,16 @@ def sheets():
                 f"{a}_{q}_visit{i}" for i in range(999) for q in ("mean", "sd", "n") for a in "AB"
             ]
             header = ["study", *(["yi", "sei"] if known else []), *names][:columns]
-            cells = np.random.default_rng(0).integers(5, 99, (50_000 // columns, columns))
+            cells = np.random.default_rng(0).integers(5, 99, (500_000 // columns, columns))
             path = Path(folder, f"{columns}{known}.csv")
             np.savetxt(path, cells, "%d", ",", header=",".join(header), comments="")
-            return partial(CliRunner().invoke, main, ["analyze", str(path), "--method", "fixed"])
+            return partial(read, path)
 
-        print("500 columns, in multiples of as many cells in 10 columns.")
+        def read(path):
+            with contextlib.suppress(pm.InputError):
+                pm.MetaAnalysis.from_file(path)
+
+        print("500,000 cells in 500 columns, in multiples of as many in 10 columns.")
         for name, known in ("read", True), ("refused", False):
             wide, narrow = seconds(reading(500, known), reading(10, known))
             print(f"{name:>28}{wide / narrow:7.1f}")

@@ -58,6 +58,8 @@ class Stated(NamedTuple):
 def measure_column(found: Candidates) -> Stated:
     """Find the column of measures by its cells, and take it from any other role."""
     for index, header in enumerate(found.headers):
+        if found.starts_with_a_number(index):
+            continue
         texts = [text for text in found.sample(index) if text.upper() not in ("NA", "NR", "-")]
         if index in found.named.values() or not texts or looks_numeric(texts[0]):
             continue
@@ -87,7 +89,7 @@ def label_column(found: Candidates, used: Container[int | None]) -> int | None:
     """The best known header above names, or else the first column of distinct words."""
 
     def is_wordy(index: int) -> bool:
-        texts = found.sample(index)[:50]
+        texts = [] if found.starts_with_a_number(index) else found.sample(index)[:50]
         return bool(texts) and all(re.search(r"[^\W\d]", text) for text in texts)
 
     known = sorted(found.found["label"], key=lambda index: found.meanings[index].rank)
@@ -110,7 +112,7 @@ def label_column(found: Candidates, used: Container[int | None]) -> int | None:
 
 def _names_studies(found: Candidates, index: int) -> bool:
     """Whether a column is headed, or filled, like a list of references."""
-    texts = found.sample(index)
+    texts = [] if found.starts_with_a_number(index) else found.sample(index)
     if not texts or not all(re.search(r"[^\W\d]{2}", text) for text in texts):
         return False
     cited = sum(bool(_CITED.search(text)) for text in texts) > len(texts) / 2

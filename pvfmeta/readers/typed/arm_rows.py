@@ -43,7 +43,8 @@ def find_arms(table: Table, request: Request) -> ArmRows | None:
     wanted = {text_of(value).casefold() for value in _listed(request.control)}
     ranked = []
     for index, header in enumerate(table.headers):
-        words, texts = {t.casefold() for t in tokens_of(header)}, set(found.sample(index)[:20])
+        words = {token.casefold() for token in tokens_of(header)}
+        texts = [] if found.starts_with_a_number(index) and not wanted else found.sample(index)[:20]
         named = found.named.get("arm") == index
         controls = any(
             t.casefold() in wanted or (not looks_numeric(t) and len(t) > 2 and is_control(t))

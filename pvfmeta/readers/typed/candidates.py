@@ -1,5 +1,6 @@
 """Which columns of a table could have each role, and choosing among rivals."""
 
+import itertools
 import re
 from collections import defaultdict
 from collections.abc import Mapping
@@ -58,6 +59,11 @@ class Candidates:
         if index >= len(self.headers):
             return []
         return [text for row in self.table.rows[:_SAMPLE] if (text := text_of(row[index]))]
+
+    def starts_with_a_number(self, index: int) -> bool:
+        """A quick way to pass over most columns of a wide sheet."""
+        texts = (text_of(row[index]) for row in itertools.islice(self.table.rows, _SAMPLE))
+        return bool(_PLAIN_NUMBER.fullmatch(next(filter(None, texts), "")))
 
     def has(self, role: str, kind: str) -> bool:
         found = self.of(role.rstrip("+"), kind)
@@ -250,12 +256,14 @@ class Candidates:
                 self.meanings[index] = Meaning("level")
 
     def _by_its_numbers(self, index: int) -> Meaning:
-        meaning, values = self.meanings[index], self.numbers(index)
+        if (meaning := self.meanings[index]).role == "n" and not meaning.rank:
+            return meaning
+        values = self.numbers(index)
         values = values[~np.isnan(values)]
         if meaning.role == "r" and (values % 1 == 0).all() and (values > 1).any():
             return Meaning("events", rank=1) if normalise(self.headers[index]) == "r" else meaning
         is_running = values.size > 2 and set(np.diff(values)) <= {0, 1} and np.ptp(values) > 0
-        return Meaning("") if meaning.role == "n" and meaning.rank and is_running else meaning
+        return Meaning("") if meaning.role == "n" and is_running else meaning
 
     def _continuation(self, index: int) -> int | None:
         """The column without a header of its own into which an interval runs on."""

@@ -81,7 +81,8 @@ def _by_structure(
         others = [offer for offer in offers if offer.measure not in _ONE_GROUP]
         offers = [*others, *(Offer({}, code) for code in _ONE_GROUP)]
     sample = table.take(range(min(len(table.rows), _TRIAL_ROWS)))
-    shown = [(offer, first) for offer in offers if (first := _first_study(sample, request, offer))]
+    tried = ((offer, first) for offer in offers if (first := _first_study(sample, request, offer)))
+    shown = list(itertools.islice(tried, _MOST_OFFERED + 1))
     # A reading that is sure stands even if its data are faulty, so that the fault is named.
     rivals = [o for o in offers if o.is_sure or any(o is other for other, _ in shown)]
     if len(rivals) == 1 and rivals[0].is_sure:

@@ -7,7 +7,8 @@ say nothing, but tell one outcome or time from another.
 import itertools
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
 from pvfmeta.readers.cells import MISSING
@@ -27,9 +28,11 @@ _STUMPS = {"x": "events", "r": "events", "e": "events", "y": "mean", "s": "sd", 
 _STUMPS |= dict.fromkeys(("resp", "pos", "yes", "success"), "events")
 _STUMPS |= dict.fromkeys(("fail", "neg", "non", "failures"), "nonevents")
 _STUMPS |= dict.fromkeys(("randomized", "randomised", "analysed", "analyzed"), "n")
+_MOST_SETS = 12  # more than a message shows
 _MOST_ARMS, _LONGEST_NAME, _SAMPLE, _DEEPEST = 16, 3, 30, 500
 
 Context = frozenset[str]
+Cells = Callable[[int], str]  # the first cells of a column, joined
 Roles = dict[tuple[str, Context], int]  # columns by their quantity and their other words
 
 
@@ -65,6 +68,7 @@ def _filled(table: Table, index: int, count: int) -> list[str]:
 
 def two_arms(table: Table, columns: Sequence[int], control: str | None) -> list[Offer]:
     """The readings with an arm in each of two sets of columns, the likeliest first."""
+    cells = cache(lambda index: " ".join(_filled(table, index, _SAMPLE)))
     for length in range(1, _LONGEST_NAME + 1):
         arms: dict[str, Roles] = defaultdict(dict)
         for index in columns:
@@ -74,7 +78,7 @@ def two_arms(table: Table, columns: Sequence[int], control: str | None) -> list[
         named = sorted(named, key=lambda name: (not is_control(name), -len(arms[name])))
         offers: dict[tuple[tuple[str, int], ...], Offer] = {}
         for pair in itertools.combinations(named[:_MOST_ARMS], 2):
-            for offer in _of_pair(table, arms, pair, control):
+            for offer in _of_pair(cells, arms, pair, control):
                 key = tuple(offer.columns.items())
                 offers[key] = max(offers.get(key, offer), offer, key=lambda each: each.is_sure)
         if offers:
@@ -144,7 +148,7 @@ def _enter(arm: Roles, tokens: list[str], index: int, headers: list[str]) -> Non
 
 
 def _of_pair(
-    table: Table, arms: dict[str, Roles], pair: tuple[str, str], control: str | None
+    cells: Cells, arms: dict[str, Roles], pair: tuple[str, str], control: str | None
 ) -> Iterator[Offer]:
     first = arms[pair[0]]
     shared = {key: i for key, i in first.items() if arms[pair[1]].get(key, i) != i}
@@ -153,7 +157,10 @@ def _of_pair(
     controls = [
         normalise(name) == normalise(control) if control else is_control(name) for name in pair
     ]
-    for keys, is_known in _sets(table, shared):
+    known = 0
+    for keys, is_known in _sets(cells, shared):
+        if (known := known + is_known) > _MOST_SETS:
+            return
         times = any(_TIMES & context for _, context in keys.values())
         letters = all(len(name) == 1 for name in pair) and set(pair) - {"t", "e", "c", "1", "2"}
         numbered = any(name.isdigit() for name in pair) and (times or set(pair) != {"1", "2"})
@@ -169,7 +176,7 @@ def _of_pair(
                 yield Offer(columns, None, is_plain and is_known)
 
 
-def _sets(table: Table, roles: Roles) -> Iterator[tuple[dict[str, tuple[str, Context]], bool]]:
+def _sets(cells_of: Cells, roles: Roles) -> Iterator[tuple[dict[str, tuple[str, Context]], bool]]:
     """The full sets among the columns of one arm, and whether their headers name every role."""
     sizes = [key for key in roles if key[0] == "n"]
     for key, index in sorted(roles.items(), key=lambda item: (item[0][0] in ("", "n"), item[1])):
@@ -178,7 +185,7 @@ def _sets(table: Table, roles: Roles) -> Iterator[tuple[dict[str, tuple[str, Con
             quantity: (quantity, context) for quantity in OF_ARMS if (quantity, context) in roles
         }
         size, fits = _size_for(key, [each for each in sizes if each != key], roles)
-        cells = " ".join(_filled(table, index, _SAMPLE))
+        cells = cells_of(index)
         if role in ("events", "n") and "/" in cells:
             yield {"events": key}, True
         elif role == "events" and (size is None or not fits) and own.keys() & {"nonevents", "time"}:
@@ -223,9 +230,13 @@ def one_column_each(table: Table, columns: Sequence[int], measure: str | None) -
     """The readings as effects, as correlations, or as the data of one group."""
     found = {index: _loose_meaning(table.headers[index]) for index in columns}
 
+    having = defaultdict(list)
+    for index, (meaning, _) in found.items():
+        having[meaning.role].append(index)
+
     def partner(index: int, *roles: str) -> int | None:
         """The nearest column of one of these roles that has no word that this one lacks."""
-        own = [i for i, (m, words) in found.items() if m.role in roles and words <= found[index][1]]
+        own = [i for role in roles for i in having[role] if found[i][1] <= found[index][1]]
         return min(own, key=lambda i: (-len(found[i][1]), abs(i - index - 0.6)), default=None)
 
     for index in sorted(columns, key=lambda index: not found[index][0].role):
