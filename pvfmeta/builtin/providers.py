@@ -18,7 +18,7 @@ _LARGEST_SUPPORT = 20_000_000  # beyond this, a sum over the likely tables takes
 # infinite.
 _FEWEST_FOR_MIDP = 5
 _FEW_DF = 30  # below this, a normal 95% interval is over 4% too narrow
-_MIDP_BY_DEFAULT = ("OR", "RR")
+
 _WIDEST, _LEAST_PHI = 150.0, 1e-12  # they keep a risk ratio's square, and its counts, finite
 _LANCASTER = (
     "Lancaster HO (1961). Significance tests in discrete distributions. Journal of the American "
@@ -159,15 +159,13 @@ class RiskRatioMidP(Provider):
 
 
 class Auto(Provider):
-    """Mid-p values for ratios from the counts of five studies or more, and else normal ones."""
+    """Mid-p values from the counts of five studies or more, where they exist; else normal ones."""
 
     name = "auto"
     label = "automatic"
 
     def delegate_for(self, studies: Studies) -> Provider:
-        if studies.k < _FEWEST_FOR_MIDP or _refusal(studies):
-            return Normal()
-        return ExactMidP() if studies.measure in _MIDP_BY_DEFAULT else Normal()
+        return Normal() if studies.k < _FEWEST_FOR_MIDP or _refusal(studies) else ExactMidP()
 
 
 def _refusal(studies: Studies) -> str:

@@ -58,6 +58,16 @@ def test_auto_uses_the_counts_from_five_studies_on(k, provider, measure):
     assert row_of(model.recommended()["edgington"]) == pytest.approx(row_of(expected))
 
 
+def test_auto_uses_the_counts_of_rates_and_proportions_but_not_of_differences():
+    counts, model = list(STEROIDS.values()), pm.MetaAnalysis
+    for each, provider in (
+        (model.from_rates(*counts), "midp"),
+        (model.from_proportions(*counts[:2]), "midp"),
+        (model.from_counts(*counts, measure="RD"), "normal"),
+    ):
+        assert each.fit(provider="auto").estimate == each.fit(provider=provider).estimate
+
+
 def test_one_study_has_its_own_interval():
     found = pm.MetaAnalysis([0.5], se=[0.2]).recommended()["edgington"].conf_int().iloc[0]
     assert list(found) == pytest.approx(0.5 + 0.2 * special.ndtri([0.025, 0.975]))

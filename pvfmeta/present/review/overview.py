@@ -78,7 +78,7 @@ class Overview:
         if self.is_recommended:
             return (
                 "Method: the recommended analysis, which is Edgington's rule averaged over the "
-                "uncertainty in tau2, with mid-p values for odds and risk ratios from the counts "
+                "uncertainty in tau2, with mid-p values for ratios and proportions from the counts "
                 "of five studies or more. Modified Hartung-Knapp is its classical companion."
             )
         combined = any(method.kind == "combiner" for method in self.methods)
