@@ -8,11 +8,12 @@ import inspect
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 
 import pytest
-from references import ROOT
+from references import DATA, ROOT
 
 import pvfmeta as pm
 from pvfmeta import hookspecs
@@ -52,6 +53,9 @@ def runnable(page):
 
 @pytest.mark.parametrize("page", [str(p.relative_to(ROOT)) for p in PAGES if runnable(p)])
 def test_code_blocks(page, tmp_path):
+    if "--like exports" in text_of(page) and 'title="exports/' not in text_of(page):
+        (tmp_path / "exports").mkdir()
+        shutil.copy(DATA / "inputs" / "review-data-rows.csv", tmp_path / "exports")
     code, folders = {"python": "", "sh": "", "text": ""}, [tmp_path / "site"]
     for kind, title, body in BLOCK.findall(text_of(page)):
         if title:
