@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pvfmeta._errors import FitError
 from pvfmeta.contracts.pvalues import PValues
 from pvfmeta.engine import guards
 from pvfmeta.engine.combined import CombinedCurve
@@ -67,9 +68,12 @@ def of_comparator(curve: DirectCurve, landmarks: Landmarks, *, has_steps: bool) 
         moved = replace(curve, studies=batch, tau2=np.full(rows.size, curve.tau2), rows=rows)
         return find_quantiles(moved, landmarks.take(rows), np.array([0.5]), _STEP**2).x[0]
 
-    changes = _for_each_study(
-        studies.k, lambda marked: median(step * marked) - median(-step * marked)
-    )
+    try:
+        changes = _for_each_study(
+            studies.k, lambda marked: median(step * marked) - median(-step * marked)
+        )
+    except FitError:  # it has an answer for these studies, and none for the shifted ones
+        return np.full(studies.k, np.nan)
     # A method that reads only counts does not follow the effects.
     return _shares(changes * (1 if abs(changes.sum() / (2 * step) - 1) < 0.5 else np.nan))
 

@@ -68,7 +68,7 @@ def verdict(summary: pd.DataFrame, factors: list[str], level: float) -> Iterator
     if len(table) < 2:
         return
     second = table.iloc[1]
-    both = own.join(_rows_of(summary, second, factors), how="inner", rsuffix="_2")
+    both = own.join(_rows_of(summary, second, factors).add_suffix("_2"), how="inner")
     measure = "interval_score" if both["interval_score"].notna().any() else "width"
     # Both saw the same data sets, so this error of their difference is too large if anything.
     z = (both[f"{measure}_2"] - both[measure]) / np.hypot(
