@@ -4,6 +4,7 @@ Run ``python tests/benchmarks/sparse_counts.py [REPETITIONS]``.
 """
 
 import sys
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -14,8 +15,15 @@ from pvfmeta.simulation import Design, run
 
 class Sparse(pm.Generator):
     name = "sparse"
-    factors = {"measure": ("RR",), "k": (8,), "risk": (0.01,), "size": (100,), "ratio": (1, 3)}
-    factors |= {"mean": (-1.0, 0.0), "tau2": (0.0, 0.25)}
+    factors: ClassVar = {
+        "measure": ("RR",),
+        "k": (8,),
+        "risk": (0.01,),
+        "size": (100,),
+        "ratio": (1, 3),
+        "mean": (-1.0, 0.0),
+        "tau2": (0.0, 0.25),
+    }
 
     def draw(self, rng, n, *, measure, k, risk, size, ratio, mean, tau2):
         mean += special.logit(risk) if measure == "PLO" else 0
