@@ -23,6 +23,12 @@ Labels = Iterable[Any] | None
 Data = Mapping[str, ArrayLike] | None
 
 
+def _intake(kind: str, given: Mapping[str, Any]) -> Intake:
+    """From a constructor's arguments, which are named after the roles."""
+    columns = {role: given[role] for role in ROLES[kind]}
+    return Intake(columns, given["labels"], given["missing"], data=given["data"])
+
+
 class Constructors:
     """The class methods of `MetaAnalysis`."""
 
@@ -30,14 +36,7 @@ class Constructors:
 
     @classmethod
     def _of_raw(cls, kind: str, given: Mapping[str, Any]) -> Self:
-        """From a constructor's arguments, which are named after the roles."""
-        columns = {role: given[role] for role in ROLES[kind]}
-        intake = Intake(columns, given["labels"], given["missing"], data=given["data"])
-        if not given.get("peto"):
-            return cls._of(formulas.from_raw(intake, kind, given.get("measure")))
-        if str(given["measure"]).upper() != "OR":
-            raise InputError("Peto's estimate is an odds ratio. Drop the measure, or peto.")
-        return cls._of(formulas.from_counts_by_peto(intake))
+        return cls._of(formulas.from_raw(_intake(kind, given), kind, given.get("measure")))
 
     @classmethod
     def _of(cls, dataset: Dataset) -> Self:
@@ -75,7 +74,12 @@ class Constructors:
         labels, missing, data
             As in `MetaAnalysis`.
         """
-        return cls._of_raw("counts", locals())
+        if not peto:
+            return cls._of_raw("counts", locals())
+        intake = _intake("counts", locals())
+        if str(measure).upper() != "OR":
+            raise InputError("Peto's estimate is an odds ratio. Drop the measure, or peto.")
+        return cls._of(formulas.from_counts_by_peto(intake))
 
     @classmethod
     def from_means(

@@ -9,7 +9,7 @@ from pvfmeta._errors import InputError
 from pvfmeta.contracts.heterogeneity import Heterogeneity
 from pvfmeta.contracts.parts import Finding, Provider
 from pvfmeta.contracts.pvalues import PValues, from_small_tail
-from pvfmeta.contracts.studies import Studies, raw_columns
+from pvfmeta.contracts.studies import KINDS_WITH_EVENTS, Studies, raw_columns
 from pvfmeta.numerics import Array, midp
 from pvfmeta.numerics.midp import Cells
 
@@ -99,7 +99,7 @@ class ExactMidP(Provider):
     citation = _LANCASTER
 
     def delegate_for(self, studies: Studies) -> Provider:
-        return RiskRatioMidP() if (studies.kind, studies.measure) == ("counts", "RR") else self
+        return _FOR_RISK_RATIOS if (studies.kind, studies.measure) == ("counts", "RR") else self
 
     def curves(self, studies: Studies) -> Callable[[Array], PValues]:
         cells, offset = _tables(studies)
@@ -165,12 +165,16 @@ class Auto(Provider):
     label = "automatic"
 
     def delegate_for(self, studies: Studies) -> Provider:
-        return Normal() if studies.k < _FEWEST_FOR_MIDP or _refusal(studies) else ExactMidP()
+        return _NORMAL if studies.k < _FEWEST_FOR_MIDP or _refusal(studies) else _MIDP
+
+
+# A batch's curves are tabulated once for each provider, so a delegate must stay the same object.
+_NORMAL, _MIDP, _FOR_RISK_RATIOS = Normal(), ExactMidP(), RiskRatioMidP()
 
 
 def _refusal(studies: Studies) -> str:
     """Why these studies have no mid-p values."""
-    if studies.kind not in ("counts", "rates", "proportions") or studies.measure == "RD":
+    if studies.kind not in KINDS_WITH_EVENTS or studies.measure == "RD":
         have = f"measure {studies.measure}" if studies.kind == "counts" else "no counts"
         return (
             "Provider 'midp' is for odds ratios from counts, risk ratios, rate ratios and "

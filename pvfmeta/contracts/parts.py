@@ -1,21 +1,21 @@
 """The four kinds of part that make up an analysis."""
 
 import inspect
-from abc import ABC, abstractmethod
+from abc import ABC
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple, Protocol, Self, TypeVar
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 import pluggy
 
 from pvfmeta.contracts.averaging import bind_curves
+from pvfmeta.contracts.forms import nearest, needed_unless_other_form, pair, stand_in
 from pvfmeta.contracts.heterogeneity import Heterogeneity
 from pvfmeta.contracts.pvalues import PValues
 from pvfmeta.contracts.studies import Studies
 from pvfmeta.numerics import Array
 
 hookimpl = pluggy.HookimplMarker("pvfmeta")
-_Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
 class Distribution(Protocol):
@@ -115,45 +115,6 @@ class Step(Part):
         return ()
 
 
-def _needed_unless_studies_form(method: _Method) -> _Method:
-    """Abstract when run, but not to a type checker, which cannot see it being filled in."""
-    return abstractmethod(method)
-
-
-def _latest(cls: type, *names: str) -> list[str]:
-    """Of methods that stand in for each other, those that the nearest class has written."""
-    for owner in cls.__mro__:
-        own = [n for n in names if n in vars(owner) and not hasattr(vars(owner)[n], "_stands_in")]
-        if own:
-            return own
-    return []
-
-
-def _pair(cls: type, base: type, plain: str, general: str, call: Callable[..., Any]) -> None:
-    """Let a class define either form of a method. The engine calls the general one.
-
-    ``call`` takes the bound general form and the arguments of the plain one.
-    """
-    latest, inherited = _latest(cls, plain, general), getattr(cls, plain)
-    if latest == [plain] and getattr(cls, general) is not getattr(base, general):
-        setattr(cls, general, _stand_in(getattr(base, general)))
-    elif latest == [general] and (
-        inherited is getattr(base, plain) or hasattr(inherited, "_stands_in")
-    ):
-        # Tied to this class's version, so that a subclass can call it through super().
-        own = inspect.getattr_static(cls, general)
-        bound = lambda self, *args, **named: call(own.__get__(self, cls), *args, **named)  # noqa: E731
-        setattr(cls, plain, _stand_in(bound))
-
-
-def _stand_in(function: Callable[..., Any]) -> Callable[..., Any]:
-    def method(self: Any, *arguments: Any, **keywords: Any) -> Any:
-        return function(self, *arguments, **keywords)
-
-    method._stands_in = True  # type: ignore[attr-defined]
-    return method
-
-
 def _combine_arrays(general: Any, p: PValues, se: Array) -> Any:
     return general(p, se, Studies(np.zeros(np.shape(se)), np.square(se)))
 
@@ -179,7 +140,7 @@ class Combiner(Step, ABC):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        _pair(cls, Combiner, "combine", "combine_studies", _combine_arrays)
+        pair(cls, Combiner, "combine", "combine_studies", _combine_arrays)
 
     def combine_studies(self, p: PValues, se: Array, studies: Studies) -> Array | PValues:
         """What the engine calls. Define it in place of `combine` to see sizes, counts or weights.
@@ -188,7 +149,7 @@ class Combiner(Step, ABC):
         """
         return self.combine(p, se)
 
-    @_needed_unless_studies_form
+    @needed_unless_other_form
     def combine(self, p: PValues, se: Array) -> Array | PValues:
         """Combine the p-values along the last axis.
 
@@ -262,13 +223,13 @@ class Adjuster(Step, ABC):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        _pair(cls, Adjuster, "estimate", "estimate_studies", _estimate_arrays)
+        pair(cls, Adjuster, "estimate", "estimate_studies", _estimate_arrays)
 
     def estimate_studies(self, studies: Studies) -> Heterogeneity:
         """What the engine calls. Define it in place of `estimate` to see counts or the measure."""
         return self.estimate(studies.effect, studies.variance)
 
-    @_needed_unless_studies_form
+    @needed_unless_other_form
     def estimate(self, effect: Array, variance: Array) -> Heterogeneity:
         """Estimate the heterogeneity of each data set.
 
@@ -296,11 +257,11 @@ class Provider(Step, ABC):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        latest = _latest(cls, "bind", "curves", "delegate_for")
+        latest = nearest(cls, "bind", "curves", "delegate_for")
         if "bind" not in latest:
-            cls.bind = _stand_in(_bind_otherwise)  # type: ignore[method-assign]
-            if "bind_inverse" not in _latest(cls, "bind_inverse", *latest):
-                cls.bind_inverse = _stand_in(Provider.bind_inverse)  # type: ignore[method-assign]
+            cls.bind = stand_in(_bind_otherwise)  # type: ignore[method-assign]
+            if "bind_inverse" not in nearest(cls, "bind_inverse", *latest):
+                cls.bind_inverse = stand_in(Provider.bind_inverse)  # type: ignore[method-assign]
 
     def curves(self, studies: Studies) -> Callable[[Array], PValues]:
         """In place of `bind`: the studies' p-value functions without heterogeneity.
@@ -317,7 +278,7 @@ class Provider(Step, ABC):
         """
         return self
 
-    @_needed_unless_studies_form
+    @needed_unless_other_form
     def bind(self, studies: Studies, heterogeneity: Heterogeneity) -> Callable[[Array], PValues]:
         """Return the studies' p-value functions for the alternative "greater".
 
@@ -374,13 +335,13 @@ class Comparator(Step, ABC):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        _pair(cls, Comparator, "fit", "fit_studies", _fit_arrays)
+        pair(cls, Comparator, "fit", "fit_studies", _fit_arrays)
 
     def fit_studies(self, studies: Studies, tau2: Array) -> Distribution:
         """What the engine calls. Define this in place of `fit` to see counts or the measure."""
         return self.fit(studies.effect, studies.variance, tau2)
 
-    @_needed_unless_studies_form
+    @needed_unless_other_form
     def fit(self, effect: Array, variance: Array, tau2: Array) -> Distribution:
         """Return the confidence distribution of the mean effect.
 

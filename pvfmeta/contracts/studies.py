@@ -19,6 +19,7 @@ ROLES: dict[str, tuple[str, ...]] = {
     "correlations": ("r", "n"),
     "effects": (),
 }
+KINDS_WITH_EVENTS = ("counts", "rates", "proportions")
 # The columns that add up to a study's participants, the best first.
 _SIZES = (("total1", "total2"), ("n1", "n2"), ("total",), ("n",))
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pvfmeta._errors import InputError
-from pvfmeta.contracts.studies import Studies
+from pvfmeta.contracts.studies import KINDS_WITH_EVENTS, Studies
 from pvfmeta.effects import rules
 from pvfmeta.effects.alignment import aligned
 from pvfmeta.effects.formulas import spread_argument
@@ -17,7 +17,6 @@ from pvfmeta.numerics import Array
 
 # Blocks are large enough to hide Python's overhead, and small enough to keep memory flat.
 _BLOCK_ROWS, _BLOCK_ELEMENTS = 10_000, 400_000
-_COUNTED = ("counts", "rates", "proportions")
 
 
 class Batch:
@@ -60,10 +59,10 @@ class Batch:
     @classmethod
     def of_counts(cls, counts: Any, measure: str | None, data: Any = None) -> "Batch":
         found = MEASURES[measure_code(measure) or "OR"]
-        if found.kind not in _COUNTED:
+        if found.kind not in KINDS_WITH_EVENTS:
             raise InputError(
                 f"The measure {found.code} cannot be computed from counts. Use one of: "
-                f"{', '.join(code for kind in _COUNTED for code in measures_of(kind))}."
+                f"{', '.join(code for kind in KINDS_WITH_EVENTS for code in measures_of(kind))}."
             )
         if not hasattr(counts, "__len__") or len(counts) != len(found.roles):
             number = "four" if len(found.roles) == 4 else "two"

@@ -115,6 +115,11 @@ def measures_of(kind: str) -> tuple[str, ...]:
     return tuple(str(m.code) for m in MEASURES.values() if m.kind == kind and m.formula)
 
 
+def scale_of_risks(code: str | None) -> Measure:
+    """The measure on whose analysis scale an effect for counts adds to a risk."""
+    return MEASURES["PLO" if code == "OR" else code]
+
+
 def measure_for(kind: str, measure: str | None) -> Measure:
     """The measure that was asked for, if these data give it; by default their first."""
     code, allowed = measure_code(measure), measures_of(kind)

@@ -33,11 +33,8 @@ def informative_tables(data: Columns, measure: Measure) -> None:
     """The rules of counts, but for the note on zeros."""
     _events(data, "events1", "total1")
     divided = _is_divided(data["total2"], data["total1"]) | _has_divided_events(data)
-    if divided.any():
-        _events(data, "events2", "total2", or_else=divided)
-        _note_divided(data, divided)
-    else:
-        _events(data, "events2", "total2")
+    _events(data, "events2", "total2", or_else=divided)
+    _note_divided(data, divided)
     if measure.link == "log":
         data.leave_out(data["events1"] + data["events2"] == 0, "there are no events in either arm")
         full = data["events1"] + data["events2"] == data["total1"] + data["total2"]

@@ -26,6 +26,11 @@ _CORNERS = _FINEST * np.sinh(0.0125 * np.arange(-820, 821))  # of the polygon, o
 _AT_ONCE = 200
 
 
+def probit_of_tails(p: Array, q: Array) -> Array:
+    """The normal quantile of p, from whichever of p and q = 1 - p is the smaller."""
+    return np.copysign(special.ndtri(np.clip(np.minimum(p, q), 1e-300, 0.5)), p - q)
+
+
 def _reach(tau: Array) -> tuple[Array, Array]:
     """The unit of y, and how far in asinh(y / unit) the kink is felt."""
     unit = np.hypot(tau, _FINEST)
@@ -55,9 +60,7 @@ class Kinks:
             logit = logits(self.place[own] + _CORNERS[:, None], own)
             # The upper tail is the lower tail of the mirrored curve.
             p, q = (_averaged(special.expit(each)) for each in (logit, -logit[::-1]))
-            q = q[:, ::-1]
-            z = np.copysign(special.ndtri(np.clip(np.minimum(p, q), 1e-300, 0.5)), p - q)
-            self.table[self.number[own]] = splines.surfaces(z)
+            self.table[self.number[own]] = splines.surfaces(probit_of_tails(p, q[:, ::-1]))
 
     def probit(self, curves: Array, x: Array, tau2: Array) -> tuple[Array, Array]:
         """Which points lie beside a kink, and the normal quantile of the average there."""

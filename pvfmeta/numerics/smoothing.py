@@ -13,7 +13,7 @@ from numpy.polynomial import hermite_e
 from scipy import linalg, special
 
 from pvfmeta.numerics import CACHE_ELEMENTS, Array, splines
-from pvfmeta.numerics.kinks import Kinks, Logits, sharpest
+from pvfmeta.numerics.kinks import Kinks, Logits, probit_of_tails, sharpest
 from pvfmeta.numerics.quadrature import integrate
 
 # A curve is known at x = 2 sinh(u). Cubics at this step in u give a normal logit to 2e-6.
@@ -89,7 +89,7 @@ class Smoothed:
             (special.expit(sign * fine) @ _averaging().T).reshape(piece.size, _T.size, -1)
             for sign in (1, -1)
         )
-        z = np.copysign(special.ndtri(np.clip(np.minimum(p, q), 1e-300, 0.5)), p - q)
+        z = probit_of_tails(p, q)
         positions = np.arcsinh(_T / 2) / _STEP + _KNOTS.size // 2
         own = self.knots[piece] @ splines.basis(positions, _KNOTS.size).T
         unaveraged = -np.sign(own) * special.ndtri_exp(special.log_expit(-abs(own)))
@@ -98,7 +98,7 @@ class Smoothed:
             special.ndtr(self.limits[side, piece, None] * s) for side, s in ((0, 1), (1, -1))
         )
         p, q = (a + (1 - low - high) * special.ndtr(s * _T) for a, s in ((low, 1), (high, -1)))
-        step = np.copysign(special.ndtri(np.minimum(p, q)), p - q)
+        step = probit_of_tails(p, q)
         z = np.dstack([step, z, unaveraged])
         self.table[piece] = splines.surfaces(z)
         # A cubic spline errs by about 1/384 of the fourth difference, and more beside a bend.

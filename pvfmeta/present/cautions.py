@@ -7,7 +7,7 @@ import numpy as np
 
 from pvfmeta._errors import FitError
 from pvfmeta._notes import Note, of_kind
-from pvfmeta.contracts.studies import Studies, raw_columns
+from pvfmeta.contracts.studies import KINDS_WITH_EVENTS, Studies, raw_columns
 from pvfmeta.effects import asymmetry, overlap
 from pvfmeta.effects.statistics import weighted_residuals
 from pvfmeta.engine.single import Analysis
@@ -63,7 +63,7 @@ def _on_small_studies(analysis: Analysis, alpha: float, show: Rounding) -> Itera
 
 def _has_sparse_counts(studies: Studies) -> bool:
     """Whether a study has an empty cell, or half of them have a cell below five."""
-    if studies.kind not in ("counts", "rates", "proportions"):
+    if studies.kind not in KINDS_WITH_EVENTS:
         return False
     events, sizes = (np.array(raw_columns(studies)[start::2]) for start in (0, 1))
     smallest = (events if studies.kind == "rates" else np.minimum(events, sizes - events)).min(

@@ -10,10 +10,10 @@ import numpy as np
 from pvfmeta._errors import InputError
 from pvfmeta.contracts.studies import ROLES, sizes_in
 from pvfmeta.effects.dataset import Dataset
-from pvfmeta.effects.measures import MEASURES
+from pvfmeta.effects.measures import scale_of_risks
 from pvfmeta.effects.statistics import Homogeneity
 from pvfmeta.engine.single import Analysis
-from pvfmeta.present.numbers import counted, fixed
+from pvfmeta.present.numbers import estimates_from, fixed
 
 RISKS = ("baseline", "estimate", "ci_low", "ci_upp")
 PER_1000 = ("baseline_per_1000", "risk_per_1000", "risk_low_per_1000", "risk_upp_per_1000")
@@ -72,15 +72,11 @@ class Findings:
     @classmethod
     def of(cls, analysis: Analysis, alpha: float, baseline: float | None) -> "Findings":
         first, totals = analysis.fits[0], totals_of(analysis.dataset)
-        effect, test, code = (
-            first.interval(alpha),
-            Homogeneity.of(first.studies),
-            first.studies.measure,
-        )
+        effect, test = first.interval(alpha), Homogeneity.of(first.studies)
         absolute = None
         if first.studies.kind == "counts":
             baseline = baseline or totals["events2"] / totals["total2"]
-            scale = MEASURES["PLO" if code == "OR" else code]
+            scale = scale_of_risks(first.studies.measure)
             # No ratio can move a risk of 0.
             if math.isfinite(start := float(scale.to_analysis(baseline))):
                 risks = np.clip(scale.to_natural(start + effect), 0, 1)
@@ -91,12 +87,10 @@ class Findings:
     def size(self) -> str:
         """Such as "18 studies with 4,545 participants"."""
         totals = self.totals
-        studies = counted(int(totals["studies"]))
-        rows = f"{totals['rows']:,} estimates from " * (totals["rows"] > totals["studies"])
-        people = (
-            f" with {totals['participants']:,.0f} participants" if "participants" in totals else ""
-        )
-        return rows + studies + people
+        size = estimates_from(totals["rows"], totals["studies"])
+        if "participants" in totals:
+            return f"{size} with {totals['participants']:,.0f} participants"
+        return size
 
     def per_1000(self) -> tuple[str, str] | None:
         """The risk in arm 2, and that in arm 1 with its limits."""

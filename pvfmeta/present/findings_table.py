@@ -6,11 +6,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from pvfmeta._notes import of_kind
 from pvfmeta.present import findings
 from pvfmeta.present.document import Document
 from pvfmeta.present.escaping import one_line
-from pvfmeta.present.numbers import capitalised, counted, percent
+from pvfmeta.present.numbers import capitalised, estimates_from, percent
 from pvfmeta.present.tables import Grid
 
 
@@ -39,8 +38,7 @@ def name_of(document: Document) -> str:
 
 def briefs(document: Document) -> str:
     """The cautions in a few words each."""
-    cautions = of_kind(document.cautions, "opening", "caution")
-    return "; ".join(dict.fromkeys(caution.brief for caution in cautions))
+    return "; ".join(dict.fromkeys(caution.brief for caution in document.cautions))
 
 
 def grid(outcomes: Sequence[tuple[str, Document | str]], alpha: float) -> Grid:
@@ -63,10 +61,7 @@ def grid(outcomes: Sequence[tuple[str, Document | str]], alpha: float) -> Grid:
 
 def _cells(document: Document) -> list[str]:
     found, show, totals = document.findings, document.show, document.findings.totals
-    size = counted(int(totals["studies"]))
-    size = (
-        f"{totals['rows']:,} estimates from {size}" if totals["rows"] > totals["studies"] else size
-    )
+    size = estimates_from(totals["rows"], totals["studies"])
     estimate, *limits = found.effect
     effect = f"{show.natural(estimate)} ({show.span(*limits)})".replace("inf", "∞")
     return [

@@ -172,12 +172,7 @@ class Writer:
     def total(self, dataset: Dataset, name: str) -> Row:
         """The sums, under their columns."""
         totals = totals_of(dataset)
-        size = counted(int(totals["studies"]))
-        size = (
-            f"{totals['rows']} estimates from {size}"
-            if totals["rows"] > totals["studies"]
-            else size
-        )
+        size = numbers.estimates_from(totals["rows"], totals["studies"])
         return Row([f"{name} ({size})", *self._cells(totals, is_sum=True)], is_heading=True)
 
     def pooled(self, fit: Fit, label: str, predict: bool) -> Row:

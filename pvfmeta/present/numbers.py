@@ -62,12 +62,20 @@ def counted(number: int, one: str = "study", many: str = "studies") -> str:
     return f"{number:,} {one if number == 1 else many}"
 
 
-def rows_and_studies(labels: Sequence[str]) -> str:
+def estimates_from(rows: float, studies: float) -> str:
     """Such as "7 studies" or "26 estimates from 18 studies"."""
-    studies = counted(len(set(labels)))
-    return (
-        studies if len(set(labels)) == len(labels) else f"{len(labels):,} estimates from {studies}"
-    )
+    size = counted(int(studies))
+    return f"{int(rows):,} estimates from {size}" if rows > studies else size
+
+
+def rows_and_studies(labels: Sequence[str]) -> str:
+    """`estimates_from` for the rows with these labels."""
+    return estimates_from(len(labels), len(set(labels)))
+
+
+def count_for_a_table(labels: Sequence[str]) -> str:
+    """The same under a header "Studies", where a bare number will do unless labels repeat."""
+    return str(len(labels)) if len(set(labels)) == len(labels) else rows_and_studies(labels)
 
 
 def listed(items: Sequence[str]) -> str:

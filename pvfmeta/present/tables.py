@@ -24,11 +24,6 @@ _BESIDE_EFFECTS = {
 }
 
 
-def _count(labels: Sequence[str]) -> str:
-    is_plain = len(set(labels)) == len(labels)
-    return str(len(labels)) if is_plain else numbers.rows_and_studies(labels)
-
-
 class Grid(NamedTuple):
     """A table. Its first column is text; so is the rest if it has no header."""
 
@@ -59,7 +54,7 @@ class Tables:
         analysis, settings = self.analysis, self.analysis.settings
         scale = f", analysed as {self.measure.analysis_title}" if self.measure.transformed else ""
         rows = [
-            ["Studies", _count(analysis.studies.labels)],
+            ["Studies", numbers.count_for_a_table(analysis.studies.labels)],
             ["Measure", f"{self.measure.title}{scale}" if analysis.studies.measure else "as given"],
             ["Heterogeneity", analysis.lead.heterogeneity_label],
         ]
@@ -190,7 +185,9 @@ class Tables:
                     if test.df
                     else [numbers.UNDEFINED] * 2
                 )
-            rows.append([group.name, _count(group.dataset.studies.labels), *cells])
+            rows.append(
+                [group.name, numbers.count_for_a_table(group.dataset.studies.labels), *cells]
+            )
         header = [subgroups.title, "Studies", capitalised(self.measure.title), *self.limit_headers]
         grid = Grid(f"Subgroups: {subgroups.whole.label}", [*header, "p-value", "tau2", "I2"], rows)
         test_row = ["Test", prose.subgroup_test(*subgroups.test)]

@@ -26,7 +26,7 @@ from pvfmeta.readers.cochrane.settings import Settings
 from pvfmeta.readers.columns import numeric_columns
 from pvfmeta.readers.opening import Opened
 from pvfmeta.readers.request import Request
-from pvfmeta.readers.spellings import text_of, values_of
+from pvfmeta.readers.spellings import one_or_several, text_of, values_of
 from pvfmeta.readers.table import (
     Table,
     choose_rows,
@@ -250,8 +250,7 @@ def _finish(opened: Opened, table: Table, dataset: Dataset, request: Request) ->
         column = find_header(table.headers, header)
         present = {text.casefold() for text in table.texts(column)}
         # One analysis of a file need not have every value.
-        listed = values if isinstance(values, list | tuple | set) else [values]
-        own = [value for value in listed if text_of(value).casefold() in present]
+        own = [value for value in one_or_several(values) if text_of(value).casefold() in present]
         marked |= matching_rows(table, "--reverse", header, own)[0]
     if marked[dataset.kept].any():
         named = ", ".join(

@@ -18,6 +18,11 @@ def text_of(cell: Any) -> str:
     return str(cell).strip().replace("\xa0", " ")
 
 
+def one_or_several(given: Any) -> list[Any]:
+    """The values of a flag or an argument that takes either."""
+    return list(given) if isinstance(given, list | tuple | set) else [given]
+
+
 class Values(NamedTuple):
     """Each cell's value as text, or None where it has none."""
 

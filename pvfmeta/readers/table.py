@@ -15,7 +15,7 @@ import pandas as pd
 from pvfmeta._errors import InputError, unknown_name
 from pvfmeta._notes import Note
 from pvfmeta.readers.files.grid import HeaderScore, Row, Sheet
-from pvfmeta.readers.spellings import text_of, values_of
+from pvfmeta.readers.spellings import one_or_several, text_of, values_of
 
 _HEADER_SEARCH_ROWS = 200
 _HEADER_CELLS = 10_000  # in a wide sheet, the header is sought among so many
@@ -139,7 +139,7 @@ def matching_rows(table: Table, flag: str, header: str, values: Any) -> tuple[li
 
     Other spellings match where `values_of` takes them as one, or where none is exact.
     """
-    wanted = [text_of(v) for v in (values if isinstance(values, list | tuple | set) else [values])]
+    wanted = [text_of(v) for v in one_or_several(values)]
     texts = table.texts(find_header(table.headers, header))
     present = list(dict.fromkeys(texts))
     tidy = dict(

@@ -36,17 +36,17 @@ def plain(value: Any) -> Any:
         return value
     if isinstance(value, float) and math.isfinite(value):
         return value
+    return _literal(value)
+
+
+def _literal(value: Any) -> str:
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
     return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
 
 
 def written(name: str, settings: Mapping[str, Any]) -> str:
     """A name with its settings."""
-
-    def literal(value: Any) -> str:
-        value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-        return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
-
-    listed = ", ".join(f"{key}={literal(value)}" for key, value in settings.items())
+    listed = ", ".join(f"{key}={_literal(value)}" for key, value in settings.items())
     return f"{name}({listed})" if listed else name
 
 

@@ -38,8 +38,8 @@ class Options:
         return cls(**given)
 
 
-def compose(analysis: Analysis, options: Options, *, in_words: bool = False) -> Document:
-    """Run the further analyses of the first method, and for ``in_words`` the companions too."""
+def compose(analysis: Analysis, options: Options) -> Document:
+    """Run the further analyses of the first method."""
     alpha, fit, dataset = analysis.level(options.alpha), analysis.fits[0], analysis.dataset
     look = Look.of(
         MEASURES[fit.studies.measure], options.arms, options.favours, options.xlim, options.digits
@@ -57,8 +57,7 @@ def compose(analysis: Analysis, options: Options, *, in_words: bool = False) -> 
         from pvfmeta.simulation._coverage import simulate_coverage
 
         coverage = simulate_coverage(analysis, alpha)
-    document = Document(analysis, alpha, steps, subgroups, coverage, look, baseline)
-    return with_companions(document) if in_words else document
+    return Document(analysis, alpha, steps, subgroups, coverage, look, baseline)
 
 
 def with_companions(document: Document, *, recommended: bool = True) -> Document:

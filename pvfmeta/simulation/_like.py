@@ -13,7 +13,7 @@ from pvfmeta._errors import InputError
 from pvfmeta.builtin.generators import check_numbers
 from pvfmeta.contracts.generators import Generator, Sample
 from pvfmeta.contracts.studies import ROLES, raw_columns
-from pvfmeta.effects.measures import MEASURES
+from pvfmeta.effects.measures import MEASURES, scale_of_risks
 from pvfmeta.effects.statistics import tau2_quantile
 from pvfmeta.model import MetaAnalysis, dataset_of
 from pvfmeta.numerics import Array
@@ -97,8 +97,7 @@ class Like(Generator):
 
     def _counts(self, rng: Any, effects: Array, *table: Array) -> tuple[Array, ...]:
         n1, n2 = (sizes.round().astype(np.int64) for sizes in table[1::2])
-        control, code = self._control_risks(), self.studies.measure
-        scale = MEASURES["PLO" if code == "OR" else code]
+        control, scale = self._control_risks(), scale_of_risks(self.studies.measure)
         risk = np.clip(
             scale.to_natural(scale.to_analysis(control) + effects), _LEAST_RISK, 1 - _LEAST_RISK
         )
@@ -169,6 +168,16 @@ class LikeMany(Generator):
         return self.likes[analysis].draw(rng, n, tau2=tau2)
 
 
+def _drawn_from(pooled: dict[str, MetaAnalysis], unnamed: str) -> dict[str, MetaAnalysis]:
+    """Some analyses of a review. Its file's name decides which, and opens their names."""
+    if not pooled:
+        return {}
+    keys = list(pooled)
+    file = Path(dataset_of(pooled[keys[0]]).source or unnamed).stem.removesuffix("-data-rows")
+    order = np.random.default_rng(zlib.crc32(file.encode())).permutation(len(keys))
+    return {f"{file} {keys[i]}": pooled[keys[i]] for i in sorted(order[:_PER_REVIEW])}
+
+
 def named_models(given: Any) -> dict[str, MetaAnalysis]:
     """The analyses to imitate, under names that stay as others are added."""
     given = [given] if isinstance(given, Review) else given
@@ -184,14 +193,7 @@ def named_models(given: Any) -> dict[str, MetaAnalysis]:
         if isinstance(item, MetaAnalysis):
             found[key if isinstance(key, str) else f"model {key}"] = item
         elif isinstance(item, Review):
-            pooled = pooled_in(item)
-            for model in list(pooled.values())[:1]:
-                file = Path(dataset_of(model).source or str(key)).stem.removesuffix("-data-rows")
-                order = np.random.default_rng(zlib.crc32(file.encode())).permutation(len(pooled))
-                found |= {
-                    f"{file} {k}": pooled[k]
-                    for k in np.array(list(pooled))[np.sort(order[:_PER_REVIEW])]
-                }
+            found |= _drawn_from(pooled_in(item), str(key))
         else:
             raise InputError(
                 "model must be a MetaAnalysis, or a list of those or of reviews, not "

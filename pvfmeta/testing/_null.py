@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from pvfmeta.contracts.studies import Studies
-from pvfmeta.effects.measures import MEASURES, measures_of
+from pvfmeta.effects.measures import MEASURES, measures_of, scale_of_risks
 from pvfmeta.numerics import Array
 
 TRUE_MEAN = 0.1
@@ -22,7 +22,7 @@ def studies_around(mean: float) -> Iterator[tuple[Studies, bool]]:
     yield Studies(effect, se**2), False
     control = rng.uniform(0.25, 0.5, _STUDIES)
     for code in measures_of("counts"):
-        scale = MEASURES["PLO" if code == "OR" else code]
+        scale = scale_of_risks(code)
         risk = scale.to_natural(scale.to_analysis(control) + mean)
         yield _raw(code, rng.binomial(n1, risk), n1, rng.binomial(n2, control), n2), True
     arms = [

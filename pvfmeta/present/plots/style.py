@@ -6,7 +6,6 @@ import warnings
 import zlib
 from collections.abc import Iterable
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 from matplotlib import font_manager, rc_context, rcParams
@@ -16,12 +15,11 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
 from pvfmeta._errors import InputError, PvfmetaWarning
-from pvfmeta._files import PathLike
 from pvfmeta.present.escaping import one_line
 
 FONT_SIZE = 9.0
 GREY, DARK_GREY, SQUARE = "#b4b4b4", "#555555", "#8c8c8c"
-FORMATS = ("png", "svg", "pdf", "tif", "tiff")
+
 _TIFF_DPI = 600  # what journals ask of line art
 # From the palettes of Okabe and Ito, and of Paul Tol, for colour-blind readers.
 _STYLES = {
@@ -78,16 +76,6 @@ def method_style(name: str) -> dict[str, Any]:
     pick = zlib.crc32(name.encode())
     spare = _SPARE_COLOURS[pick % len(_SPARE_COLOURS)], _SPARE_DASHES[pick % len(_SPARE_DASHES)]
     return dict(zip(("color", "linestyle"), _STYLES.get(name, spare), strict=True))
-
-
-def format_of(path: PathLike) -> str:
-    """The image format that a file name asks for."""
-    suffix = Path(path).suffix.lower().lstrip(".")
-    if suffix not in FORMATS:
-        raise InputError(
-            f"Cannot write the plot {path}. End its name in .png, .svg, .pdf or .tiff."
-        )
-    return suffix
 
 
 def render(figure: Figure, image_format: str, dpi: float = 200) -> bytes:

@@ -47,13 +47,11 @@ def _section(document: Document) -> dict[str, Any]:
     if published and alpha == 0.05 and side(*published[1:3]) != side(*interval[1:]):
         differing.append("the review's own")
     said = [*document.data_notes, *document.further_notes]
-    labels = analysis.studies.labels
+
     return {
         "measure": analysis.studies.measure or "",
         "k": analysis.studies.k,
-        "size": len(labels)
-        if len(set(labels)) == len(labels)
-        else numbers.rows_and_studies(labels),
+        "size": numbers.count_for_a_table(analysis.studies.labels),
         "method": first.label,
         "result": show.result(*interval),
         "estimate": _sort_key(measure.to_natural(interval[0])),

@@ -9,7 +9,7 @@ from pvfmeta._errors import InputError
 from pvfmeta._notes import Note, some_of
 from pvfmeta.readers.columns import of_arm, row_labels
 from pvfmeta.readers.request import Request
-from pvfmeta.readers.spellings import text_of
+from pvfmeta.readers.spellings import one_or_several, text_of
 from pvfmeta.readers.table import Table, looks_numeric, matching_rows
 from pvfmeta.readers.typed import annotations
 from pvfmeta.readers.typed.candidates import Candidates
@@ -40,7 +40,8 @@ class ArmRows(NamedTuple):
 def find_arms(table: Table, request: Request) -> ArmRows | None:
     """Whether most studies have several rows, which a column tells apart as arms."""
     found = Candidates(table, request.columns)
-    wanted = {text_of(value).casefold() for value in _listed(request.control)}
+    given = [] if request.control is None else one_or_several(request.control)
+    wanted = {text_of(value).casefold() for value in given}
     ranked = []
     for index, header in enumerate(table.headers):
         words = {token.casefold() for token in tokens_of(header)}
@@ -118,8 +119,8 @@ def widened(
         alone += own * (len(rows) == 1)
     kept = [index for index in range(len(table.headers)) if index not in roles.values()]
     headers = [table.headers[index] for index in kept]
-    columns = {role: h for role, h in request.columns.items() if role in ("label", "subgroup")}
-    columns = {role: f"#{kept.index(arms.found.named[role]) + 1}" for role in columns}
+    aside = [role for role in request.columns if role in ("label", "subgroup")]
+    columns = {role: f"#{kept.index(arms.found.named[role]) + 1}" for role in aside}
     if annotations.label_column(arms.found, {arms.arm}) is None:
         columns["label"] = f"#{kept.index(arms.label) + 1}"
     treated, used = (list(dict.fromkeys(names[pair[side]] for pair in pairs)) for side in (0, 1))
@@ -159,19 +160,9 @@ def widened(
     return wide, replace(request, columns=columns, control=None)
 
 
-def _listed(control: Any) -> list[Any]:
-    return (
-        []
-        if control is None
-        else list(control)
-        if isinstance(control, list | tuple | set)
-        else [control]
-    )
-
-
 def _controls(table: Table, arms: ArmRows, control: Any) -> list[bool]:
     if control is not None:
-        return matching_rows(table, "--control in", f"#{arms.arm + 1}", _listed(control))[0]
+        return matching_rows(table, "--control in", f"#{arms.arm + 1}", control)[0]
     names = table.texts(arms.arm)
     # A code such as 2 or C may stand for either arm.
     plain = {name: len(name) > 2 and is_control(name) for name in names}

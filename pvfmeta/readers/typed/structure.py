@@ -196,14 +196,9 @@ def _sets(cells_of: Cells, roles: Roles) -> Iterator[tuple[dict[str, tuple[str, 
         elif role in ("events", "") or (role == "n" and context):
             if role == "events" or "." not in cells.replace(".0 ", " ").removesuffix(".0"):
                 yield {"events": key, "n": size}, role == "events" and fits
-        elif role == "mean" and (
-            spread := [q for q in ("sd", "se") if q in own] or "(" in cells or "±" in cells
-        ):
-            yield (
-                {q: own[q] for q in ["mean", *(spread[:1] if isinstance(spread, list) else [])]}
-                | {"n": size},
-                fits,
-            )
+        elif role == "mean" and (own.keys() & {"sd", "se"} or "(" in cells or "±" in cells):
+            spreads = [quantity for quantity in ("sd", "se") if quantity in own]
+            yield {q: own[q] for q in ["mean", *spreads[:1]]} | {"n": size}, fits
         elif role.startswith("median") and "mean" not in own:
             yield (
                 {q: own[q] for q in sorted(own) if q not in ("sd", "se", "events", "time")}
