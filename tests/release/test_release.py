@@ -1,5 +1,6 @@
-"""Programs written against releases 0.1.0 (484e34a) and 0.2.0 (0e18c0e) work, and their files open.
+"""Programs written against each release work, and the files that they stored open.
 
+The releases are 0.1.0 (484e34a), 0.2.0 (0e18c0e) and 0.3.0 (21f4597).
 Each release wrote its folder in tests/data. Never write those files again.
 """
 
@@ -20,7 +21,8 @@ import pvfmeta as pm
 
 STORED = DATA / "release-0.1.0"
 SECOND = DATA / "release-0.2.0"
-each_release = pytest.mark.parametrize("release", [STORED, SECOND], ids=lambda path: path.name)
+THIRD = DATA / "release-0.3.0"
+each_release = pytest.mark.parametrize("release", [STORED, SECOND, THIRD], ids=lambda p: p.name)
 
 
 def interface(release):
@@ -101,6 +103,35 @@ def test_a_folder_of_format_2_opens_resumes_and_grows(tmp_path, lost):
     np.testing.assert_allclose(now["width"], before["width"], rtol=2e-4)
 
 
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [("result", "analyze --example nielweise2007"), ("review", "review {}/CD000002-data-rows.csv")],
+)
+def test_the_json_of_the_third_release(cli, name, flags):
+    words = [word.format(DATA / "inputs") for word in flags.split()]
+    now = json.loads(cli(*words, "--recommended", "--format", "json").stdout)
+    assert_contains(now, json.loads((THIRD / f"{name}.json").read_text()))
+
+
+@pytest.mark.filterwarnings("ignore:.*begun with other versions")
+@pytest.mark.parametrize("lost", [0, 1])
+def test_a_folder_of_format_3_opens_resumes_and_grows(tmp_path, lost):
+    before = pd.read_csv(THIRD / "study/summary.csv")
+    folder = shutil.copytree(THIRD / "study", tmp_path / "study")
+    stored = pm.simulation.load(folder)
+    pd.testing.assert_frame_equal(stored.summary[before.columns], before)
+    assert len(stored.repetitions()) == 60 * len(before)
+    for chunk in sorted(folder.glob("chunks/*"))[:lost]:
+        chunk.unlink()
+    design = pm.simulation.Design.from_toml(THIRD / "design.toml")
+    design = dataclasses.replace(design, methods=[*design.methods, "random"])
+    now = pm.simulation.run(design, folder, jobs=1, progress=False).summary
+    now = now.query("method != 'random'").reset_index(drop=True)
+    exact = ["k", "method", "heterogeneity", "converged", "coverage", "power"]
+    pd.testing.assert_frame_equal(now[exact], before[exact])
+    np.testing.assert_allclose(now["width"], before["width"], rtol=2e-4)
+
+
 def test_a_folder_opens_whole():
     stored, results = (
         pd.read_csv(STORED / "study/summary.csv"),
@@ -171,8 +202,10 @@ def test_every_member_of_the_results(steroids, tmp_path, release):
     several = steroids.compare(["edgington", "fixed"])
     needs = dict.fromkeys(["cdf", "sf", "pdf", "ppf", "confidence_curve"], (0.3,))
     needs |= {"get": ("fixed",), "save_report": (tmp_path / "report.html",)}
-    needs |= {"subgroups": (list("aabbbcc"),)}
+    needs |= {"prediction_cdf": (0.3,), "subgroups": (list("aabbbcc"),)}
     names = interface(release)["names"]
+    slow = {"coverage"}  # tests/simulation runs it
+    names = [name for name in names if name.rpartition(".")[2] not in slow]
     for results in pickle.loads(pickle.dumps(single)), several:
         prefix = f"pvfmeta.{type(results).__name__}."
         for name in (n.removeprefix(prefix) for n in names if n.startswith(prefix)):
