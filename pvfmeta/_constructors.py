@@ -14,6 +14,7 @@ from pvfmeta.contracts.studies import ROLES
 from pvfmeta.effects import formulas
 from pvfmeta.effects.dataset import Dataset
 from pvfmeta.effects.intake import Intake, further_columns
+from pvfmeta.effects.measures import measure_code
 from pvfmeta.readers import analyses
 from pvfmeta.readers.fitted import read_statsmodels
 from pvfmeta.readers.opening import open_table
@@ -77,7 +78,7 @@ class Constructors:
         if not peto:
             return cls._of_raw("counts", locals())
         intake = _intake("counts", locals())
-        if str(measure).upper() != "OR":
+        if measure_code(measure) != "OR":
             raise InputError("Peto's estimate is an odds ratio. Drop the measure, or peto.")
         return cls._of(formulas.from_counts_by_peto(intake))
 

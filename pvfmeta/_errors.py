@@ -1,6 +1,7 @@
 """The errors and the warning that pvfmeta raises."""
 
 import difflib
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -41,10 +42,29 @@ class PvfmetaWarning(UserWarning):
 
 
 def unknown_name(what: str, name: object, known: Iterable[str]) -> InputError:
-    """Build the error for a name that is not among ``known``, with the nearest match."""
+    """Build the error for a name that is not among ``known``."""
+    return InputError(f"Unknown {what} {name!r:.200}. {choices(name, known)}")
+
+
+def choices(name: object, known: Iterable[str]) -> str:
+    """The nearest match for a name, and the names to choose from."""
     by_lower = {option.lower(): option for option in known}
     nearest = difflib.get_close_matches(str(name).lower(), by_lower, n=1, cutoff=0.5)
-    hint = f" Did you mean {by_lower[nearest[0]]!r}?" if nearest else ""
+    hint = f"Did you mean {by_lower[nearest[0]]!r}? " if nearest else ""
     options = ", ".join(by_lower.values())
     options = options if len(options) <= _LONGEST_LIST else f"{options[:_LONGEST_LIST]} .."
-    return InputError(f"Unknown {what} {name!r:.200}.{hint} Choose from: {options}.")
+    return f"{hint}Choose from: {options}."
+
+
+def squeezed(name: object) -> str:
+    """A name without its case, spacing and punctuation."""
+    return re.sub(r"[\W_]+", "", str(name)).casefold()
+
+
+def known_name(what: str, name: object, known: Iterable[str]) -> str:
+    """Return the one of ``known`` that is meant, in whatever case and spacing it was written."""
+    options = list(known)
+    alike = [option for option in options if squeezed(option) == squeezed(name)]
+    if name not in alike and len(alike) != 1:
+        raise unknown_name(what, name, options)
+    return str(name) if name in alike else alike[0]

@@ -12,6 +12,7 @@ class DerSimonianLaird(Adjuster):
     """Additive: the moment estimate of tau2, truncated at 0."""
 
     name = "dl"
+    aliases: tuple[str, ...] = ("dersimonian-laird",)
     label = "DL"
     citation = (
         "DerSimonian R, Laird N (1986). Meta-analysis in clinical trials. Controlled Clinical "
@@ -34,6 +35,7 @@ class PauleMandel(Adjuster):
     """Additive: the tau2 at which Q equals its expectation, truncated at 0."""
 
     name = "pm"
+    aliases: tuple[str, ...] = ("paule-mandel",)
     label = "PM"
     citation = (
         "Paule RC, Mandel J (1982). Consensus values and weighting factors. Journal of Research of "

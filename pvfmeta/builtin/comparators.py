@@ -19,6 +19,7 @@ class Fixed(Comparator):
     """The inverse-variance mean, with one effect common to all studies."""
 
     name = "fixed"
+    aliases: tuple[str, ...] = ("fe", "ee", "common", "fixed effect", "common effect")
     label = "Fixed effect"
     heterogeneity = "none"
 
@@ -34,6 +35,7 @@ class Random(Comparator):
     """The inverse-variance mean with tau2 added to each variance."""
 
     name = "random"
+    aliases: tuple[str, ...] = ("re", "random effect", "random effects")
     label = "Random effects"
     citation = adjusters.DerSimonianLaird.citation
 
@@ -53,6 +55,7 @@ class DerSimonianLaird(Random):
     """Random effects, always with the moment estimate of tau2."""
 
     name = "dersimonian_laird"
+    aliases: tuple[str, ...] = ("dl",)
     label = "DerSimonian-Laird"
     heterogeneity = "dl"
 
@@ -61,6 +64,7 @@ class HartungKnapp(Random):
     """Random effects with an estimated scale and t quantiles, without ad hoc correction."""
 
     name = "hartung_knapp"
+    aliases: tuple[str, ...] = ("hk", "hksj", "knha")
     label = "Hartung-Knapp"
     citation = (
         "Hartung J, Knapp G (2001). A refined method for the meta-analysis of controlled clinical "
@@ -93,6 +97,7 @@ class HartungKnappModified(Random):
     """Hartung-Knapp with a variance factor of at least 1."""
 
     name = "hartung_knapp_modified"
+    aliases: tuple[str, ...] = ("mhk", "modified hartung-knapp")
     label = "Modified Hartung-Knapp"
     citation = (
         "Knapp G, Hartung J (2003). Improved tests for a random effects meta-regression with a "

@@ -22,6 +22,7 @@ class MantelHaenszel(Comparator):
     """The Mantel-Haenszel estimate of a common odds ratio, risk ratio or risk difference."""
 
     name = "mantel_haenszel"
+    aliases: tuple[str, ...] = ("mh",)
     label = "Mantel-Haenszel"
     uses_counts = True
     citation = (

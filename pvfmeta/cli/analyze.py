@@ -44,7 +44,7 @@ from pvfmeta.cli.options import FLAG, named
     (
         "--figure",
         "Write only this figure to --plot.",
-        {"type": click.Choice(["forest", "drapery", "density", "funnel"])},
+        {"type": click.Choice(["forest", "drapery", "density", "funnel"], case_sensitive=False)},
     ),
     ("--arms", "The names of arms 1 and 2.", named("NAME NAME", nargs=2)),
     (

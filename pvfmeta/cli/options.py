@@ -58,7 +58,7 @@ def named(metavar: str = "NAME", **settings: Any) -> dict[str, Any]:
 
 def output_format(*choices: str) -> tuple[str, str, dict[str, Any]]:
     """The option ``--format``, whose first choice is its default."""
-    settings = {"type": click.Choice(choices), "default": choices[0]}
+    settings = {"type": click.Choice(choices, case_sensitive=False), "default": choices[0]}
     return "--format output_format", f"Default: {choices[0]}.", settings
 
 
@@ -101,7 +101,7 @@ METHODS = group(
     (
         "--alternative",
         "The side of the one-sided p-values. Default: greater.",
-        {"type": click.Choice(["greater", "less"]), "default": "greater"},
+        {"type": click.Choice(["greater", "less"], case_sensitive=False), "default": "greater"},
     ),
     ("--alpha", "The default, 0.05, gives 95% intervals.", {"type": float, "default": 0.05}),
 )

@@ -19,7 +19,11 @@ _SEVERAL: dict[str, Any] = {"multiple": True}
 @click.argument("design_file", metavar="[DESIGN.toml]", required=False)
 @options.group(
     "The data",
-    ("--preset", "One of the paper's studies.", {"type": click.Choice(["paper", "paper-skewed"])}),
+    (
+        "--preset",
+        "One of the paper's studies.",
+        {"type": click.Choice(["paper", "paper-skewed"], case_sensitive=False)},
+    ),
     ("--generator", "normal (default), binary, or a plugin's.", named()),
     (
         "--factor factors",
@@ -126,7 +130,7 @@ def _reviews(folder: Path, reading: dict[str, Any]) -> Iterator["pm.Review"]:
             try:
                 yield pm.Review.from_file(path, **reading)
             except pm.InputError as error:
-                outputs.remark([f"Left out {path.name}: {str(error).partition('. ')[0]}."])
+                outputs.remark([f"Left out {path.name}: {error}"])
 
 
 def _level(text: str) -> Any:

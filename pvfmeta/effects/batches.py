@@ -11,7 +11,13 @@ from pvfmeta.contracts.studies import KINDS_WITH_EVENTS, Studies
 from pvfmeta.effects import rules
 from pvfmeta.effects.alignment import aligned
 from pvfmeta.effects.formulas import spread_argument
-from pvfmeta.effects.intake import LARGEST_VALUE, SMALLEST_SE, as_floats, further_columns
+from pvfmeta.effects.intake import (
+    LARGEST_VALUE,
+    SMALLEST_SE,
+    as_floats,
+    further_columns,
+    without_rounding_error,
+)
 from pvfmeta.effects.measures import MEASURES, measure_code, measures_of
 from pvfmeta.numerics import Array
 
@@ -131,7 +137,7 @@ def _arrays(
             values = aligned(name, values, None if values.shape[1] == 1 else studies, axis=1)
         else:
             values = aligned(name, values, studies)
-        arrays[name] = as_floats(name, values)
+        arrays[name] = without_rounding_error(name, as_floats(name, values))
     leading = ["effect"] if "effect" in given else list(given)
     try:
         shape = np.broadcast_shapes(*(arrays[name].shape for name in leading))

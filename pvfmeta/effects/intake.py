@@ -1,5 +1,6 @@
 """Checking columns of numbers study by study, and keeping account of the studies left out."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from pvfmeta.effects.dataset import Dataset, Omitted
 from pvfmeta.numerics import Array
 
 MAX_STUDIES = 100_000
+COUNT_ROLE = re.compile(r"(non)?events[12]?|total[12]?|n[12]?")
 _LONGEST_REASON = 500  # characters, so that a message fits a screen
 # Within this range, no square or ratio of the data overflows.
 SMALLEST_SE, LARGEST_VALUE = 1e-50, 1e50
@@ -49,6 +51,16 @@ def as_floats(name: str, values: Any) -> Array:
         raise InputError(f"{name} must hold real numbers only: {error}.") from None
 
 
+def without_rounding_error(role: str, values: Array) -> Array:
+    """Make a count whole if it is all but whole, as one from a formula or a 4-byte float is."""
+    if not COUNT_ROLE.fullmatch(role):
+        return values
+    nearest = values.round()
+    with np.errstate(invalid="ignore"):
+        is_whole = abs(values - nearest) <= np.clip(3e-7 * abs(values), 1e-12, 1e-3)
+    return np.where(is_whole, nearest + 0.0, values)
+
+
 class Intake:
     """Equally long columns on their way to becoming a `Dataset`.
 
@@ -71,7 +83,10 @@ class Intake:
     ) -> None:
         if missing not in ("raise", "drop"):
             raise unknown_name("value of missing", missing, ("raise", "drop"))
-        self.values = {role: np.atleast_1d(as_floats(role, v)) for role, v in columns.items()}
+        self.values = {
+            role: without_rounding_error(role, np.atleast_1d(as_floats(role, values)))
+            for role, values in columns.items()
+        }
         self.size = _common_length(self.values)
         self.index = _common_index(columns, [labels, *further_columns(data).values()], self.size)
         has_names = any(isinstance(v, pd.Series) for v in columns.values())

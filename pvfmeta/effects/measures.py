@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy import special
 
-from pvfmeta._errors import InputError, unknown_name
+from pvfmeta._errors import InputError, squeezed, unknown_name
 from pvfmeta.contracts.studies import ROLES
 from pvfmeta.effects import estimators
 from pvfmeta.numerics import Array
@@ -96,18 +96,28 @@ _ALL = (
             ("zcor fisherz fishersz", "")),
     Measure("PLO", "proportion", "logit", "proportions", estimators.logit_proportion,
             ("plo logit", ""), has_null=False, se_follows_effect=True),
+    Measure("MC", "mean change", has_units=True),
+    Measure("SMCR", "standardised mean change", se_follows_effect=True),
     Measure(None, "effect"),
 )
 # fmt: on
 MEASURES: dict[str | None, Measure] = {measure.code: measure for measure in _ALL}
 
 
+_SPELLINGS = {
+    squeezed(name): measure.code
+    for measure in _ALL[:-1]
+    for name in (measure.code, measure.title, *measure.words[0].split())
+}
+
+
 def measure_code(measure: str | None) -> str | None:
-    """Return the code of a measure that was named in any letter case."""
-    code = None if measure is None else str(measure).strip().upper()
-    if code not in MEASURES:
+    """Return the code of a measure that was named by its code or in words, in any letter case."""
+    if measure is None:
+        return None
+    if squeezed(measure) not in _SPELLINGS:
         raise unknown_name("measure", measure, filter(None, MEASURES))
-    return code
+    return _SPELLINGS[squeezed(measure)]
 
 
 def measures_of(kind: str) -> tuple[str, ...]:

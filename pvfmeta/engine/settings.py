@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pvfmeta import registry
-from pvfmeta._errors import InputError, unknown_name
+from pvfmeta._errors import InputError, known_name
 from pvfmeta.registry.parts import Entry
 
 PAPER_COMBINERS = ("edgington", "fisher", "pearson", "tippett", "wilkinson")
@@ -35,8 +35,7 @@ class Settings:
 
     @classmethod
     def of(cls, heterogeneity: Any, provider: Any, alternative: str) -> "Settings":
-        if alternative not in ALTERNATIVES:
-            raise unknown_name("alternative", alternative, ALTERNATIVES)
+        alternative = known_name("alternative", alternative, ALTERNATIVES)
         adjuster = registry.resolve("heterogeneity", heterogeneity)
         return cls(adjuster, registry.resolve("provider", provider), alternative)
 

@@ -11,7 +11,7 @@ from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 from pvfmeta import builtin
-from pvfmeta._errors import InputError, PluginError, PvfmetaWarning
+from pvfmeta._errors import InputError, PluginError, PvfmetaWarning, squeezed
 from pvfmeta._version import __version__
 from pvfmeta.contracts.parts import Part
 from pvfmeta.registry.guesses import wrong_name
@@ -77,10 +77,7 @@ def resolve(argument: str, choice: Any) -> Entry:
     known = _known(argument)
     if isinstance(choice, str):
         name, has_settings, _ = choice.partition("(")
-        if (name := name.strip()) not in known:
-            others = {other: list(_known(other)) for other in dict.fromkeys(ARGUMENTS.values())}
-            raise wrong_name(argument, name, others)
-        entry = known[name]
+        entry = known.get(name.strip()) or _spelt_otherwise(argument, name.strip(), known)
         return replace(entry, part=configured(entry.part, choice)) if has_settings else entry
     bases = tuple(KINDS[kind] for kind in KINDS if ARGUMENTS[kind] == argument)
     if not isinstance(choice, bases):
@@ -93,6 +90,16 @@ def resolve(argument: str, choice: Any) -> Entry:
         if type(entry.part) is type(choice):
             return Entry(choice, entry.origin, entry.version)
     return Entry(choice, qualified_name(choice))
+
+
+def _spelt_otherwise(argument: str, name: str, known: dict[str, Entry]) -> Entry:
+    """The one part that has this name in another case or spacing, or else as an alias."""
+    for names_of in (lambda entry: [entry.name]), (lambda entry: entry.aliases):
+        alike = [e for e in known.values() if squeezed(name) in map(squeezed, names_of(e))]
+        if len(alike) == 1:
+            return alike[0]
+    others = {other: list(_known(other)) for other in dict.fromkeys(ARGUMENTS.values())}
+    raise wrong_name(argument, name, others)
 
 
 def resolve_all(argument: str, choices: Any) -> list[Entry]:

@@ -3,17 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pvfmeta._errors import InputError, unknown_name
+from pvfmeta._errors import InputError, choices, unknown_name
 
 _RANDOM = "fit('random', heterogeneity={!r})"
 _HETEROGENEITY = {"dl": "dl", "chi2": "dl", "pm": "pm", "iterated": "pm", "reml": "reml"}
 _METHODS = {
-    **dict.fromkeys(("dl", "chi2"), f"fit('dersimonian_laird'), which is {_RANDOM.format('dl')}"),
+    "chi2": f"fit('dersimonian_laird'), which is {_RANDOM.format('dl')}",
     **{name: _RANDOM.format(_HETEROGENEITY[name]) for name in ("pm", "iterated", "reml")},
-    **dict.fromkeys(("fe", "ee", "common", "fixed effect"), "fit('fixed')"),
-    **dict.fromkeys(("re", "random effect", "random effects"), "fit('random')"),
-    **dict.fromkeys(("hk", "hksj", "knha", "wls", "random effect wls"), "fit('hartung_knapp')"),
-    "mh": "fit('mantel_haenszel')",
+    **dict.fromkeys(("wls", "random effect wls"), "fit('hartung_knapp')"),
 }
 _KEYWORDS = {
     "use_t": "For t quantiles with an estimated scale, use fit('hartung_knapp').",
@@ -48,9 +45,7 @@ def wrong_name(argument: str, name: str, known: Mapping[str, Sequence[str]]) -> 
 def refuse_keywords(function: str, given: Mapping[str, Any], known: Sequence[str]) -> None:
     """Raise an error for any of these keywords, which the function does not have."""
     for name, value in given.items():
-        advice = (
-            _KEYWORDS.get(name) or str(unknown_name("argument", name, known)).partition(". ")[2]
-        )
+        advice = _KEYWORDS.get(name) or choices(name, known)
         if name == "method_re":
             own = _HETEROGENEITY.get(str(value).lower(), "dl")
             advice = f"Use {_RANDOM.format(own)}, or heterogeneity={own!r} with any other method."

@@ -51,6 +51,12 @@ class Entry:
     def name(self) -> str:
         return self.part.name or type(self.part).__name__
 
+    @property
+    def aliases(self) -> tuple[str, ...]:
+        """Its other names. A subclass is another method, so it inherits none."""
+        own = vars(type(self.part)).get("aliases")
+        return own if isinstance(own, tuple) else ()
+
     @cached_property
     def address(self) -> tuple[str, str]:
         return ARGUMENTS[self.kind], self.name
