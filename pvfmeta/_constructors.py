@@ -281,6 +281,7 @@ class Constructors:
         labels: Labels = None,
         missing: str = "raise",
         control: Any = None,
+        change: float | None = None,
     ) -> Self:
         """Read the studies from a DataFrame, recognising its columns by their headers.
 
@@ -288,7 +289,7 @@ class Constructors:
         ----------
         frame : DataFrame
             One study in each row. ``frame.attrs["measure"]`` is the default for ``measure``.
-        measure, columns, where, exclude, reverse, analysis, labels, missing, control
+        measure, columns, where, exclude, reverse, analysis, labels, missing, control, change
             As in `from_file`, except that a missing value is an error by default.
         """
         return cls._of(analyses.read_frame(frame, Request.of(locals())))
@@ -310,6 +311,7 @@ class Constructors:
         labels: Labels = None,
         missing: str = "drop",
         control: Any = None,
+        change: float | None = None,
     ) -> Self:
         """Read the studies from a text table, a workbook or a Cochrane export.
 
@@ -344,6 +346,8 @@ class Constructors:
             Whether a missing value leaves its row out with a note, or is an error.
         control : str or list, optional
             In a table with a row for each arm, the name of the control arm.
+        change : float, optional
+            Analyse the change from baseline, with this correlation of before and after.
         """
         request = Request.of(locals())
         return cls._of(analyses.read_one(open_table(path, request), request))

@@ -77,6 +77,7 @@ class Review(Mapping[str, MetaAnalysis]):
         header: bool = True,
         missing: str = "drop",
         control: Any = None,
+        change: float | None = None,
     ) -> Self:
         """Read every analysis of a Cochrane export, or every outcome of a stacked table.
 
@@ -87,7 +88,7 @@ class Review(Mapping[str, MetaAnalysis]):
         split : str, optional
             The header of the column that tells a table's analyses apart. Its values are the keys.
             An export needs none: its keys are numbers such as "1.2".
-        measure, columns, where, exclude, reverse, sheet, encoding, header, missing, control
+        measure, columns, where, exclude, reverse, sheet, encoding, header, missing, control, change
             As in `MetaAnalysis.from_file`.
 
         Returns

@@ -107,7 +107,7 @@ METHODS = group(
 )
 READING = group(
     "Reading the file",
-    ("--measure", "OR, RR, RD, HR, IRR, MD, SMD, ROM, MN, ZCOR or PLO.", named("M")),
+    ("--measure", "OR, RR, RD, HR, IRR, MD, SMD, ROM, MN, MC, SMCR, ZCOR or PLO.", named("M")),
     (
         "--column columns",
         "Say which column has a role, such as se=Error or se=#3.",
@@ -120,6 +120,11 @@ READING = group(
     ),
     ("--reverse", "Change the sign of these rows' effects.", named("HEADER=VALUE", multiple=True)),
     ("--control", "With a row for each arm: the control's name.", named("VALUE", multiple=True)),
+    (
+        "--change",
+        "Use the change from baseline, with this correlation of before and after.",
+        named("R", type=float),
+    ),
     ("--sheet", "The sheet of a workbook.", named()),
     ("--encoding", "The encoding of a text file, such as cp1250.", named()),
     ("--no-header", "The table has no header row.", FLAG),
@@ -130,6 +135,7 @@ READING_KEYS = (
     "where",
     "reverse",
     "control",
+    "change",
     "sheet",
     "encoding",
     "no_header",

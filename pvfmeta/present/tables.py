@@ -21,6 +21,7 @@ _BESIDE_EFFECTS = {
     "effects": ("variance",),
     "o-e": ("o_minus_e", "variance"),
     "sizes": ("n1", "n2"),
+    "before_after": ("pre_mean", "pre_sd", "mean", "sd", "n", "r"),
 }
 
 

@@ -23,7 +23,7 @@ from pvfmeta.readers.cochrane.export import (
     texts,
 )
 from pvfmeta.readers.cochrane.settings import Settings
-from pvfmeta.readers.columns import numeric_columns
+from pvfmeta.readers.columns import check_size, numeric_columns
 from pvfmeta.readers.opening import Opened
 from pvfmeta.readers.request import Request
 from pvfmeta.readers.spellings import one_or_several, text_of, values_of
@@ -36,9 +36,12 @@ from pvfmeta.readers.table import (
     table_of_frame,
 )
 from pvfmeta.readers.typed.annotations import trial_column
+from pvfmeta.readers.typed.extract import extract
 from pvfmeta.readers.typed.headers import meaning_of
-from pvfmeta.readers.typed.layout import NoLayoutError
-from pvfmeta.readers.typed.reading import arrange, read_typed
+from pvfmeta.readers.typed.judge import judge
+from pvfmeta.readers.typed.pooled_rows import without_result_rows
+from pvfmeta.readers.typed.question import NoFullSetError
+from pvfmeta.readers.typed.sheet import Sheet
 
 _SIZE_ROLES = {"n": "n", "total1": "n1", "total2": "n2"}
 
@@ -112,8 +115,8 @@ def find_all(opened: Opened, request: Request, split: str | None) -> dict[str, P
     for position, (name, cell) in enumerate(zip(names, cells, strict=True)):
         groups.setdefault(name or text_of(cell) or "(blank)", []).append(position)
     try:
-        arrange(table.take(range(min(len(table.rows), 2000))), request)
-    except NoLayoutError:
+        judge(Sheet(table.take(range(min(len(table.rows), 2000))), request))
+    except NoFullSetError:
         raise
     except InputError:
         pass  # each analysis may settle by its own rows what the whole table leaves open
@@ -155,7 +158,10 @@ def _export(opened: Opened, request: Request) -> Export:
 
 
 def _read_typed(opened: Opened, table: Table, request: Request) -> Dataset:
-    table, dataset = read_typed(table, request)
+    check_size(table)
+    sheet = Sheet(without_result_rows(table), request)
+    table, arranged, layout = sheet.arranged(judge(sheet))
+    dataset = extract(table, layout, arranged)
     dataset = replace(dataset, trial_column=trial_column(table, dataset.label_column))
     further = numeric_columns(table)
     if dataset.studies.kind == "effects":
@@ -189,7 +195,7 @@ def _read_rows(
     request: Request,
     whole: Table | None = None,
 ) -> Dataset:
-    if set(request.columns) - {"label", "subgroup"}:
+    if set(request.columns) - {"label", "subgroup"} or request.change is not None:
         measure = request.measure or settings.measure
         return _read_typed(opened, table, replace(request, measure=measure))
     columns = {role: find_header(table.headers, h) for role, h in request.columns.items()}

@@ -9,13 +9,12 @@ from decimal import Decimal
 from typing import Any
 
 from pvfmeta._errors import InputError
+from pvfmeta.readers.spellings import MISSING
 
 # Text is a numeral whose marks are not yet interpreted. A missing value is NaN.
 Numeral = str | float
 CellTest = Callable[[Any], bool]
 
-MISSING = {"", "na", "n/a", "#n/a", "n.a.", "nr", "n.r.", "nan", "-", "--", "?", "."}
-MISSING |= {"not reported", "not estimable"}
 _LONGEST = 120
 _PLAIN = str.maketrans(
     dict.fromkeys("−–—‐‑‒﹣－", "-")
@@ -104,13 +103,15 @@ def mean_and_sd(cell: Any) -> tuple[Numeral, Numeral]:
     return _pair(text, r"±|\+/-|\(", "a mean with its SD, such as 17.9 ± 3.5")
 
 
-def interval(cell: Any, level: float = 0.95) -> tuple[Numeral, Numeral]:
+def stated_level(cell: Any) -> float:
+    """The confidence level that an interval's own cell states, as a share; or else NaN."""
+    stated = _LEVEL.search(cell.translate(_PLAIN).lower()) if isinstance(cell, str) else None
+    return float(stated[1].replace(",", ".")) / 100 if stated else math.nan
+
+
+def interval(cell: Any) -> tuple[Numeral, Numeral]:
     """Two limits: ``0.52-1.09``, ``(-3.63, -0.99)`` or ``0.52 to 1.09``."""
-    text = _clean(cell)
-    if stated := _LEVEL.search(text):
-        if not math.isclose(float(stated[1].replace(",", ".")), 100 * level):
-            raise CellError(f"is not a {100 * level:g}% interval. Put its level in the header")
-        text = _LEVEL.sub("", text)
+    text = _LEVEL.sub("", _clean(cell))
     text = text.strip().removeprefix("(").removesuffix(")").strip()
     if text in MISSING:
         return math.nan, math.nan
@@ -130,7 +131,7 @@ def interval(cell: Any, level: float = 0.95) -> tuple[Numeral, Numeral]:
     raise CellError(f"{problem}. Write it like 0.52 to 1.09")
 
 
-def estimate_with_interval(cell: Any, level: float = 0.95) -> tuple[Numeral, Numeral, Numeral]:
+def estimate_with_interval(cell: Any) -> tuple[Numeral, Numeral, Numeral]:
     """``0.75 (0.52 to 1.09)``."""
     text = _clean(cell)
     if text in MISSING:
@@ -139,7 +140,7 @@ def estimate_with_interval(cell: Any, level: float = 0.95) -> tuple[Numeral, Num
     form = "an estimate with its interval, such as 0.75 (0.52 to 1.09)"
     if not bracket or not limits.endswith(")"):
         raise _not(form)
-    return _numeral(estimate, form), *interval(limits, level)
+    return _numeral(estimate, form), *interval(limits)
 
 
 @dataclass(frozen=True)
@@ -197,8 +198,8 @@ def _clean(cell: Any) -> str:
         raise CellError("is a date or an object, not a number. Format the column as text")
     if cell == UNCALCULATED:
         raise CellError(
-            "has no stored value. Open the workbook in a spreadsheet program and save it again, "
-            "so that its formulas are calculated"
+            "is a formula with no stored value. Open the workbook in a spreadsheet program and "
+            "save it again, so that its formulas are calculated"
         )
     text = str(cell).translate(_PLAIN).strip().lower()
     if len(text) > _LONGEST:

@@ -10,14 +10,11 @@ import numpy as np
 
 from pvfmeta._errors import InputError
 from pvfmeta.effects.formulas import INTERVAL_ROLES
-from pvfmeta.effects.intake import MAX_STUDIES
+from pvfmeta.effects.intake import COUNT_ROLE, MAX_STUDIES
 from pvfmeta.numerics import Array
 from pvfmeta.readers import cells
 from pvfmeta.readers.spellings import text_of
 from pvfmeta.readers.table import Table
-
-_COUNT = re.compile(r"(non)?events[12]?|total[12]|n[12]?")
-
 
 _THIRDS = re.compile(r"\d+[.,](333|667|666|167|833|\d?[1-9])")
 _NOT_PLAIN = re.compile(r"[^-\d.e]")
@@ -52,7 +49,6 @@ def read_columns(
     table: Table,
     columns: Mapping[str, int],
     labels: list[str],
-    level: float = 0.95,
     *,
     needed: Array | None = None,
 ) -> tuple[dict[str, Array], dict[str, str]]:
@@ -78,11 +74,11 @@ def read_columns(
 
     numerals, origin = {}, {}
     for role, column in columns.items():
-        roles, parser = _parser(role, level, table.headers[column])
+        roles, parser = _parser(role, table.headers[column])
         parsed = each(parser, table.column(column), column, (math.nan,) * len(roles))
         for position, name in enumerate(roles):
             numerals[name], origin[name] = [parts[position] for parts in parsed], column
-    counts = set(filter(_COUNT.fullmatch, numerals))
+    counts = set(filter(COUNT_ROLE.fullmatch, numerals))
     notation = cells.Notation.of(
         (numeral for role in numerals if role not in counts for numeral in numerals[role]),
         (numeral for role in counts for numeral in numerals[role]),
@@ -123,26 +119,23 @@ def numeric_columns(table: Table) -> dict[str, Array]:
     return found
 
 
-def _parser(role: str, level: float, header: str) -> tuple[tuple[str, ...], Callable[[Any], Any]]:
+def _parser(role: str, header: str) -> tuple[tuple[str, ...], Callable[[Any], Any]]:
     if summary := re.fullmatch(r"(median_)?(iqr|range)([12]?)", role):
         ends = tuple(of_arm(end, summary[3]) for end in SUMMARY_ENDS[summary[2]])
         if summary[1]:
             return (f"median{summary[3]}", *ends), cells.estimate_with_interval
         return ends, cells.interval
-    if "%" in header and _COUNT.fullmatch(role):
+    if "%" in header and COUNT_ROLE.fullmatch(role):
         return (role,), cells.count_before_share
-    if role == "mean+":
-        return ("mean", "sd"), cells.mean_and_sd
+    if role.endswith("+") and "mean" in role:
+        return (role[:-1], role[:-1].replace("mean", "sd")), cells.mean_and_sd
     if role == "estimate+":
-        return INTERVAL_ROLES, partial(cells.estimate_with_interval, level=level)
+        return INTERVAL_ROLES, cells.estimate_with_interval
     if role == "interval":
-        return ("lower", "upper"), partial(cells.interval, level=level)
+        return ("lower", "upper"), cells.interval
     if role == "events+":
         return ("events", "n"), cells.fraction
     if role.endswith("+"):
-        arm = role[-2]
-        if role.startswith("events"):
-            return (f"events{arm}", f"total{arm}"), cells.fraction
-        return (f"mean{arm}", f"sd{arm}"), cells.mean_and_sd
+        return (role[:-1], f"total{role[-2]}"), cells.fraction
     special = {"lower": cells.limit, "upper": cells.limit, "level": cells.percentage}
-    return (role,), special.get(role, cells.count if _COUNT.fullmatch(role) else cells.number)
+    return (role,), special.get(role, cells.count if COUNT_ROLE.fullmatch(role) else cells.number)

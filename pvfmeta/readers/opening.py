@@ -17,9 +17,10 @@ from pvfmeta.readers.files.sheets import File, open_file
 from pvfmeta.readers.request import Request
 from pvfmeta.readers.spellings import text_of
 from pvfmeta.readers.table import Table, find_table, looks_numeric, normalise
+from pvfmeta.readers.typed import sheet as typed
 from pvfmeta.readers.typed.headers import meaning_of
-from pvfmeta.readers.typed.layout import NoLayoutError
-from pvfmeta.readers.typed.reading import arrange
+from pvfmeta.readers.typed.judge import judge
+from pvfmeta.readers.typed.question import NoFullSetError
 
 _SAMPLE = 200
 
@@ -55,7 +56,9 @@ def _choose_table(sheets: list[Sheet], request: Request, score: HeaderScore) -> 
     wanted = request.sheet
     if sheets and sheets[0].name is None:
         if wanted is not None:
-            raise InputError("--sheet is for workbooks, and this is a text file. Drop the flag.")
+            raise InputError(
+                "--sheet is for workbooks, and this file has one table. Drop the flag."
+            )
         return find_table(sheets[0], score, header=request.header)
     if wanted is None:
         chosen = [s for s in sheets if any(any(map(text_of, row)) for row in s.rows)] or sheets[:1]
@@ -104,7 +107,7 @@ def _holds_studies(table: Table, request: Request) -> bool:
         return False
     try:
         sample = table.take(range(min(len(table.rows), _SAMPLE)))
-        return is_cochrane(table) or bool(arrange(sample, request))
+        return is_cochrane(table) or bool(judge(typed.Sheet(sample, request)))
     except InputError as error:
-        is_near = not isinstance(error, NoLayoutError) or error.has_one_group
+        is_near = not isinstance(error, NoFullSetError) or error.is_near
         return is_near and _has_numbers(table)

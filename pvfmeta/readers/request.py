@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from pvfmeta.effects.changes import check_correlation
 from pvfmeta.effects.measures import measure_code
 
 
@@ -23,6 +24,11 @@ class Request:
     sheet: str | None = None
     encoding: str | None = None
     header: bool = True
+    change: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.change is not None:
+            self.change = check_correlation(self.change)
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> "Request":

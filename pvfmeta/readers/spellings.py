@@ -8,7 +8,9 @@ import pandas as pd
 
 from pvfmeta._notes import Note, some_of
 
-NO_VALUE = ("", "na", "n/a", "#n/a", "nan", "nr", "-", "?")
+# What people and programs write for a missing value, in lower case.
+MISSING = {"", "na", "n/a", "#n/a", "n.a.", "nr", "n.r.", "nan", "-", "--", "?", "."}
+MISSING |= {"not reported", "not estimable"}
 
 
 def text_of(cell: Any) -> str:
@@ -44,8 +46,10 @@ def values_of(cells: Sequence[Any], title: str, *, is_typed: bool) -> Values:
     for key, own in spellings.items():
         # In a genotype, such as AA, Aa and aa, the case is the meaning.
         is_code = len(key) == 2 and key[0] == key[1]
-        names |= {text: None if key in NO_VALUE else text if is_code else own[0] for text in own}
-        if key in NO_VALUE:
+        # Written out in words, "Not reported" is a category that reviews pool like any other.
+        is_mark = key in MISSING and " " not in key
+        names |= {text: None if is_mark else text if is_code else own[0] for text in own}
+        if is_mark:
             notes += [f"In '{title}', {some_of(own)} was read as no value."] * bool(key)
         elif len(own) > 1:
             verdict = "were kept apart" if is_code else "were taken as one value"

@@ -15,10 +15,11 @@ import pandas as pd
 from pvfmeta._errors import InputError, unknown_name
 from pvfmeta._notes import Note
 from pvfmeta.readers.files.grid import HeaderScore, Row, Sheet
-from pvfmeta.readers.spellings import one_or_several, text_of, values_of
+from pvfmeta.readers.spellings import MISSING, one_or_several, text_of, values_of
 
 _HEADER_SEARCH_ROWS = 200
 _HEADER_CELLS = 10_000  # in a wide sheet, the header is sought among so many
+_REMARK = re.compile(r"(?i)[*†‡]|(foot)?notes?\b|(source|abbreviation|legend|key|nb)s?\s*[:.]")
 _NUMERIC = re.compile(r"[-−+(\[]?[.,]?\d([-−–+\d.,;/±()\[\] ]|to|[eE][-+]?\d|%\))*")
 
 
@@ -107,6 +108,11 @@ def find_table(sheet: Sheet, score: HeaderScore, *, header: bool = True) -> Tabl
         start, headers = -1, [f"#{index + 1}" for index in range(max(map(len, top)))]
     numbers, above, width = numbers[start + 1 :], numbers[: max(start, 0)], len(headers)
     rows, notes = [sheet.rows[number - 1] for number in numbers], list(sheet.notes)
+    studies = len(rows) - _count_remarks(rows)
+    if studies < len(rows):
+        why = "Left out because it is a remark under the table, with no numbers"
+        notes.append(Note(f"{why}: row {ranges(numbers[studies:])}.", "rows"))
+        rows, numbers = rows[:studies], numbers[:studies]
     headless = header and sum(map(looks_numeric, headers)) > 1 and score(headers) < 2
     if sheet.delimiter:
         notes += _check_widths(numbers, rows, width, sheet.delimiter)
@@ -193,6 +199,27 @@ def _header(rows: list[Row], score: HeaderScore) -> tuple[int, list[str]]:
         return best
     widths = [sum(map(bool, row)) for _, row in candidates[:plain]]
     return candidates[next(i for i, width in enumerate(widths) if width > max(widths) / 2)]
+
+
+def _count_remarks(rows: list[Row]) -> int:
+    """The last rows are remarks if they have words, and no number, where others have numbers."""
+
+    def is_datum(cell: Any) -> bool:
+        text = text_of(cell)[:200]
+        return bool(re.search(r"\d", text)) and len(re.findall(r"[^\W\d]{3,}", text)) < 3
+
+    numeric = {i for row in rows[:5] for i, cell in enumerate(row[:500]) if looks_numeric(cell)}
+    count = 0
+    for row in rows[:0:-1] if numeric else ():
+        cells = [text_of(row[i]) if i < len(row) else "" for i in numeric]
+        words = [text for text in cells if text.casefold() not in MISSING]
+        first = next(filter(None, map(text_of, row)))
+        # A study whose every cell says the same, such as "pending", is no remark.
+        is_prose = any(" " in text for text in words) and (len(set(words)) > 1 or "" in cells)
+        if any(map(is_datum, cells)) or not (is_prose or _REMARK.match(first)):
+            break
+        count += 1
+    return count
 
 
 def _check_widths(numbers: list[int], rows: list[Row], width: int, delimiter: str) -> list[str]:

@@ -21,7 +21,7 @@ TABLE_2 = {
     "random": "-0.42 -0.63 -0.20 0.0001 0.43 - 0.00 -",
     "hartung_knapp": "-0.42 -0.71 -0.13 0.013 0.58 - 0.00 -",
 }
-COLUMNS = "estimate ci_low ci_upp pvalue ci_width aucc ci_skewness aucc_ratio".split()  # noqa: SIM905
+COLUMNS = "estimate ci_low ci_upp pvalue ci_width aucc ci_skewness aucc_ratio".split()
 
 
 def rows_of(output_format, text):

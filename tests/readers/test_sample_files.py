@@ -3,6 +3,8 @@
 import csv
 import io
 import json
+import re
+import shlex
 
 import numpy as np
 import pandas as pd
@@ -49,7 +51,17 @@ def test_expected_reading(cli, case):
         assert (run.exit_code, run.stdout) == (2, "")
         assert all(word in run.stderr for word in case["error_mentions"])
         return
+    if run.exit_code and case.get("first_offer"):
+        offer = shlex.split(re.search(r"(?m)^  (--.*)", run.stderr)[1])
+        run = cli("analyze", INPUTS / case["file"], *case["args"], *offer, "--format", "json")
+    elif run.exit_code and case.keys() & {"may_stop", "never_measure"}:
+        assert (run.exit_code, run.stdout) == (2, "")
+        assert all(word in run.stderr for word in case.get("may_stop", ["--"]))
+        return
     record = json.loads(run.stdout)
+    if "never_measure" in case:
+        assert record["measure"] != case["never_measure"]
+        return
     studies, notes = pd.DataFrame(record["studies"]), " ".join(record["notes"])
     assert list(studies["label"]) == case["labels"]
     np.testing.assert_allclose(studies[["effect", "se"]].T, [case["effect"], case["se"]], 1e-7)
@@ -135,8 +147,9 @@ def test_legacy_code_pages_are_guessed_with_a_note(tmp_path, encoding, label):
 def test_a_stray_byte_does_not_garble_a_utf8_file(tmp_path):
     content = "study,yi,sei\nGröße für Étude,1,1\n".encode() + b"\xe9,1,1"
     (tmp_path / "data.csv").write_bytes(content)
-    with pytest.raises(pm.InputError, match="line 3"):
-        pm.MetaAnalysis.from_file(tmp_path / "data.csv")
+    model = pm.MetaAnalysis.from_file(tmp_path / "data.csv")
+    assert model.labels == ["Größe für Étude", "\ufffd"]
+    assert any("line 3" in note for note in model.notes)
 
 
 def test_standard_input(cli):

@@ -54,7 +54,6 @@ REFUSED = [
     ("study,OR,SE\nA,2,0.3", "log scale"),
     ("study,OR,RR,lower,upper\nA,2,1.5,1,4", "--column"),
     ("study,estimate,lower,upper\nA,2,1,4", "--measure"),
-    ("study,OR,95% CI\nA,2,90% CI 1-4", "not a 95% interval"),
     ("study,events1,total1,events2,total2\nA,0.2,50,0.4,50", "whole number"),
     ("study,events1 (%),total1,events2 (%),total2\nA,20,50,40,50", "--column"),
     ("\x00\x01\x02\x03binary", "binary|not valid|--column"),

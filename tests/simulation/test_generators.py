@@ -51,7 +51,7 @@ def test_a_third_party_generator_on_two_workers_and_on_dask(tmp_path, monkeypatc
     monkeypatch.syspath_prepend(tmp_path)
 
     def simulate(out, *flags):
-        design = "--generator outlier --factor k=5 --method fixed --n-sim 4000".split()  # noqa: SIM905
+        design = "--generator outlier --factor k=5 --method fixed --n-sim 4000".split()
         command = [sys.executable, "-m", "pvfmeta", "simulate", *design, "--out", out, *flags]
         subprocess.run(command, check=True, capture_output=True)
         return load(out).summary

@@ -1,10 +1,12 @@
 """From the bytes of a text file to its text."""
 
 import codecs
+import re
 
 from pvfmeta._errors import InputError
 from pvfmeta.readers.files.code_pages import guess_code_page
 
+_STRAY = re.compile("[\udc80-\udcff]")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -16,15 +18,20 @@ _MARKS = {
 
 def decode(content: bytes, encoding: str | None) -> tuple[str, list[str]]:
     """Return the text, and a note if its encoding had to be guessed."""
-    name, notes = encoding or _unicode_encoding(content), []
-    if name is None:
-        _refuse_damaged_utf8(content)
+    name, errors, notes = encoding or _unicode_encoding(content), "strict", []
+    if name in (None, "utf-8") and not encoding and (lines := _damaged_lines(content)):
+        name, errors = "utf-8", "replace"
+        notes.append(
+            f"The file is UTF-8, except for a character in line {lines}, which was read as \ufffd. "
+            "If labels look wrong, set --encoding."
+        )
+    elif name is None:
         name = guess_code_page(content)
         notes.append(
             f"The file is not Unicode and was read as {name}. If labels look wrong, set --encoding."
         )
     try:
-        text = content.decode(name)
+        text = content.decode(name, errors)
     except LookupError:
         raise InputError(f"Unknown encoding {name!r}. Try --encoding cp1252 or utf-8.") from None
     except UnicodeError as error:
@@ -50,13 +57,13 @@ def _unicode_encoding(content: bytes) -> str | None:
     return "utf-8"
 
 
-def _refuse_damaged_utf8(content: bytes) -> None:
-    """A code page would garble every accent of a file that is UTF-8 but for a stray byte."""
-    text = content.decode("utf-8", "replace")
-    stray = text.count("\ufffd")
-    if len(text) - len(text.encode("ascii", "ignore")) - stray > 3 * stray:
-        line = len(text[: text.index("\ufffd") + 1].splitlines())
-        raise InputError(
-            f"The file is UTF-8, except for a character in line {line}. Type that again, or set "
-            "--encoding."
-        )
+def _damaged_lines(content: bytes) -> str:
+    """The lines with a stray byte, in a file that is UTF-8 but for those."""
+    text = content.decode("utf-8", "surrogateescape")
+    strays = len(_STRAY.findall(text))
+    sound = len(text) - len(text.encode("ascii", "ignore")) - strays
+    # Text in a code page is seldom valid UTF-8 by chance, and would garble every accent.
+    if not strays or not (content.startswith(codecs.BOM_UTF8) or sound > 1.5 * strays):
+        return ""
+    numbers = [n for n, line in enumerate(text.splitlines(), start=1) if _STRAY.search(line)]
+    return ", ".join(map(str, numbers[:10]))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pvfmeta._errors import InputError
+from pvfmeta.effects.intake import MAX_STUDIES
 
 MAX_FILE_BYTES, MAX_UNPACKED_BYTES = 50_000_000, 200_000_000
 # The workbook reader fills in every cell between the first and the last that is used.
@@ -40,4 +41,13 @@ def check_unpacked(size: int) -> None:
     if size > MAX_UNPACKED_BYTES:
         raise InputError(
             "Unpacked, the file is over the limit of 200 MB. Save the one table as CSV."
+        )
+
+
+def check_rows(rows: int) -> None:
+    """Refuse a file with too many rows."""
+    if rows > MAX_ROWS:
+        raise InputError(
+            f"The file has {rows:,} rows. The limit is {MAX_ROWS:,} rows in a file, and "
+            f"{MAX_STUDIES:,} studies in an analysis. Keep only the rows that you need."
         )

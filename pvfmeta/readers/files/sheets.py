@@ -12,11 +12,24 @@ from pvfmeta._errors import InputError
 from pvfmeta._files import PathLike
 from pvfmeta._notes import some_of
 from pvfmeta.readers.files.grid import MAX_FILE_BYTES, HeaderScore, Sheet, check_unpacked
+from pvfmeta.readers.files.statistical import read_statistical
 from pvfmeta.readers.files.text import read_text
 from pvfmeta.readers.files.workbook import OLE, ZIP, is_workbook, read_workbook
 
 DATA_ROWS, SETTINGS, SUBGROUPS = "data-rows", "overall-estimates-and-settings", "subgroup-estimates"
-_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
+_TABLES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".xlsx",
+    ".xls",
+    ".ods",
+    ".dta",
+    ".sav",
+    ".rds",
+    ".rda",
+    ".rdata",
+)
 _DEEPEST_ZIP, _MOST_ZIPS = 3, 200
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, NotImplementedError, OSError)
 
@@ -31,7 +44,7 @@ class File:
     def sheets(self, encoding: str | None, score: HeaderScore) -> list[Sheet]:
         if self.content.startswith((ZIP, OLE)):
             return read_workbook(self.content)
-        return [read_text(self.content, encoding, score)]
+        return read_statistical(self.content) or [read_text(self.content, encoding, score)]
 
 
 def open_file(path: PathLike) -> tuple[File, dict[str, File]]:

@@ -24,10 +24,16 @@ _XLSX_UNCALCULATED = re.compile(
     rb"<(?:\w+:)?c(\s[^<>]*)>\s*<(?:\w+:)?f\b[^<>]*(?:/>|>[^<]*</[\w:]+>)\s*"
     rb"(?:<(?:\w+:)?v\s*(?:/>|>\s*</[\w:]+>)\s*)?</"
 )
+_XLSX_FORMULA = re.compile(rb"<(?:\w+:)?f[\s/>]")
+_XLSX_ZERO = re.compile(
+    rb"<(?:\w+:)?c(\s[^<>]*)>\s*<(?:\w+:)?f\b[^<>]*(?:/>|>[^<]*</[\w:]+>)\s*<(?:\w+:)?v>0<"
+)
+_XLSX_ERROR = re.compile(rb"<(?:\w+:)?c((?:\s[^<>]*)?\st=[\"']e[\"'][^<>]*)>")
 _ODS_TAG = re.compile(rb"<\w+:(table|table-row|table-cell|covered-table-cell)(\s[^<>]*|/|)>")
 # Text that the reader copies into each cell that shares or repeats it.
 _COPIED_TEXT_FACTOR = 2
 _XLS_CELLS = {0x0006, 0x00BD, 0x00FD, 0x0203, 0x0204, 0x0205, 0x027E, 0x00D6}
+_XLS_FORMULA, _XLS_ERROR_OR_TRUTH = 0x0006, 0x0205
 _XLS_SHEET, _XLS_START, _XLS_SIZE, _XLS_ROW, _XLS_RUN = 0x0085, 0x0809, 0x0200, 0x0208, 0x00BD
 
 
@@ -39,6 +45,9 @@ class Survey:
     width: int = 0
     hidden_rows: list[int] = field(default_factory=list)  # from 1
     uncalculated: list[Cell] = field(default_factory=list)
+    errors: list[Cell] = field(default_factory=list)  # such as #REF!
+    formulas: int = 0
+    placeholders: list[Cell] = field(default_factory=list)  # formulas with a writer's stand-in
     merged: list[tuple[Cell, Cell]] = field(default_factory=list)
 
     def reach(self, height: int, width: int) -> None:
@@ -90,7 +99,16 @@ def of_xlsx(archive: zipfile.ZipFile) -> list[Survey]:
             uses = Counter(re.findall(rb"t=[\"']s[\"'][^<>]*>\s*<[\w:]+>(\d+)", xml))
             copied += sum(n * lengths[int(i)] for i, n in uses.items() if int(i) < len(lengths))
             check_unpacked(copied // _COPIED_TEXT_FACTOR)
+    if re.search(rb"fullCalcOnLoad=[\"'](1|true)", book):
+        _mark_placeholders(sheets)
     return sheets
+
+
+def _mark_placeholders(sheets: list[Survey]) -> None:
+    """A writer that cannot calculate stores one stand-in, 0 or empty text, for every formula."""
+    if all(len(sheet.placeholders) + len(sheet.uncalculated) >= sheet.formulas for sheet in sheets):
+        for sheet in sheets:
+            sheet.uncalculated += sheet.placeholders
 
 
 def _column_number(letters: bytes) -> int:
@@ -127,6 +145,10 @@ def _survey_xlsx_sheet(xml: bytes, sheets: list[Survey]) -> None:
         # A formula that gave empty text has that as its value.
         tags = [t for t in _XLSX_UNCALCULATED.findall(xml) if _attribute(t, b"t") != b"str"]
         sheet.uncalculated = list(filter(None, map(_position, tags)))
+        sheet.formulas = len(_XLSX_FORMULA.findall(xml))
+        sheet.placeholders = list(filter(None, map(_position, _XLSX_ZERO.findall(xml))))
+    if b't="e"' in xml or b"t='e'" in xml:
+        sheet.errors = list(filter(None, map(_position, _XLSX_ERROR.findall(xml))))
 
 
 def of_ods(archive: zipfile.ZipFile) -> list[Survey]:
@@ -153,6 +175,8 @@ def of_ods(archive: zipfile.ZipFile) -> list[Survey]:
                 copies = rows * columns - 1
             if not valued and b"formula=" in attributes and attributes.endswith(b"/"):
                 sheet.uncalculated.append((row, column))
+            if b'value-type="error"' in attributes:
+                sheet.errors.append((row, column))
             if (span := int(_attribute(attributes, b"number-rows-spanned", b"1"))) > 1:
                 sheet.merged.append(((row, column), (row + span - 1, column)))
             column += columns
@@ -176,6 +200,7 @@ def of_xls(content: bytes) -> list[Survey]:
         if kind in _XLS_CELLS:
             row, column = struct.unpack_from("<HH", stream, position + 4)
             sheet.reach(row + 1, column + ((length - 6) // 6 if kind == _XLS_RUN else 1))
+            _note_xls_value(sheet, (row, column), kind, stream[position + 10 : position + 18])
         elif kind == _XLS_ROW and stream[position + 16] & 0x20:
             sheet.hidden_rows.append(struct.unpack_from("<H", stream, position + 4)[0] + 1)
         elif kind == _XLS_SIZE and length == 14:
@@ -189,4 +214,15 @@ def of_xls(content: bytes) -> list[Survey]:
         position += 4 + length
     listed = [sheets.get(start, Survey()) for start in starts]
     _check(sorted(listed, key=lambda each: each.height * each.width) or [sheet])
+    _mark_placeholders(listed)
     return listed
+
+
+def _note_xls_value(sheet: Survey, cell: Cell, kind: int, value: bytes) -> None:
+    # A formula's result that is no number ends in FFFF, and its first byte says what it is.
+    special = value[0] if kind == _XLS_FORMULA and value[6:] == b"\xff\xff" else None
+    sheet.formulas += kind == _XLS_FORMULA
+    if special == 3:
+        sheet.placeholders.append(cell)
+    elif special == 2 or (kind == _XLS_ERROR_OR_TRUTH and value[1]):
+        sheet.errors.append(cell)

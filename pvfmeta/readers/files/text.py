@@ -8,10 +8,9 @@ from collections import Counter
 from collections.abc import Iterator
 
 from pvfmeta._errors import InputError
-from pvfmeta.effects.intake import MAX_STUDIES
 from pvfmeta.readers.files.aligned import cut_at_gaps, without_alignment
 from pvfmeta.readers.files.decoding import decode
-from pvfmeta.readers.files.grid import MAX_ROWS, HeaderScore, Row, Sheet, check_cells
+from pvfmeta.readers.files.grid import HeaderScore, Row, Sheet, check_cells, check_rows
 
 _DELIMITERS = "\t;,|"
 _SAMPLE = 100_000
@@ -19,7 +18,7 @@ _SAMPLE = 100_000
 
 def read_text(content: bytes, encoding: str | None, score: HeaderScore) -> Sheet:
     """Decode and split a text file. ``score`` rates a row as a header."""
-    _check_rows(content)
+    check_rows(max(content.count(b"\n"), content.count(b"\r")))
     text, notes = decode(content, encoding)
     _refuse_markup(text)
     text, delimiter = _delimited(text, score)
@@ -47,15 +46,6 @@ def _refuse_markup(text: str) -> None:
         )
     if re.match(r"(?i)<(\?xml|!doctype|html)", start):
         raise InputError("The file is XML or a web page, and not a table. Save it as CSV or xlsx.")
-
-
-def _check_rows(content: bytes) -> None:
-    lines = max(content.count(b"\n"), content.count(b"\r"))
-    if lines > MAX_ROWS:
-        raise InputError(
-            f"The file has {lines:,} rows. The limit is {MAX_ROWS:,} rows in a file, and "
-            f"{MAX_STUDIES:,} studies in an analysis. Keep only the rows that you need."
-        )
 
 
 def _delimited(text: str, score: HeaderScore) -> tuple[str, str]:

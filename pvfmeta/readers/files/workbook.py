@@ -52,14 +52,16 @@ def _survey(content: bytes) -> list[survey.Survey]:
 
 def _rows(sheet: Any, found: survey.Survey) -> list[Row]:
     rows: list[Row] = sheet.to_python(skip_empty_area=False)
-    if found.uncalculated:
-        height, width = (max(axis) + 1 for axis in zip(*found.uncalculated, strict=True))
+    # The reader gives these cells as empty, so that a whole row of them would vanish unseen.
+    marks = dict.fromkeys(found.errors, "#N/A") | dict.fromkeys(found.uncalculated, UNCALCULATED)
+    if marks:
+        height, width = (max(axis) + 1 for axis in zip(*marks, strict=True))
         rows += [[] for _ in range(height - len(rows))]
         width = max(width, len(rows[0]))
         for row in rows:
             row += [""] * (width - len(row))
-        for number, column in found.uncalculated:
-            rows[number][column] = UNCALCULATED
+        for (number, column), mark in marks.items():
+            rows[number][column] = mark
     budget = MAX_CELLS
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or found.merged:
         # A merged cell holds its value in every row that it spans. Across, it is one header.

@@ -5,7 +5,7 @@ from collections.abc import Container
 from typing import NamedTuple
 
 from pvfmeta._errors import InputError
-from pvfmeta.readers.spellings import NO_VALUE
+from pvfmeta.readers.spellings import MISSING
 from pvfmeta.readers.table import Table, looks_numeric, normalise
 from pvfmeta.readers.typed.candidates import Candidates
 from pvfmeta.readers.typed.headers import LOOSE_LABEL, Meaning, meaning_of
@@ -60,13 +60,15 @@ def measure_column(found: Candidates) -> Stated:
     for index, header in enumerate(found.headers):
         if found.starts_with_a_number(index):
             continue
-        texts = [text for text in found.sample(index) if text.upper() not in ("NA", "NR", "-")]
+        texts = [text for text in found.sample(index) if text.casefold() not in MISSING]
         if index in found.named.values() or not texts or looks_numeric(texts[0]):
             continue
         named = {text: _measure_named(text) for text in texts}
         count = sum(named[text] is not None for text in texts)
         # "OR" and "MD" are also states and initials, so other headers need all their cells.
         ratios = all(m and m.scale == "natural" for m in named.values())
+        if not found.is_mostly_filled(index) and len(texts) < 2:
+            continue  # one cell never decides the measure of a whole file
         if (count >= len(texts) / 2 and _ABOUT_MEASURES.search(header)) or (ratios and count > 1):
             found.found[found.meanings[index].role].remove(index)
             every = {_measure_named(text) for text in set(found.table.texts(index))} - {None}
@@ -123,7 +125,7 @@ def trial_column(table: Table, label: str | None) -> str | None:
     """The header of a column such as "article" in which some value repeats."""
     for index, header in enumerate(table.headers):
         if header != label and _OF_TRIALS.fullmatch(normalise(header)):
-            texts = [text for text in table.texts(index) if text.casefold() not in NO_VALUE]
+            texts = [text for text in table.texts(index) if text.casefold() not in MISSING]
             if 1 < len(set(texts)) < len(texts):
                 return header
     return None

@@ -1,9 +1,11 @@
 """Tables with one row for each arm, which are turned into one row for each comparison."""
 
+import re
 import shlex
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 from pvfmeta._errors import InputError
 from pvfmeta._notes import Note, some_of
@@ -12,34 +14,20 @@ from pvfmeta.readers.request import Request
 from pvfmeta.readers.spellings import one_or_several, text_of
 from pvfmeta.readers.table import Table, looks_numeric, matching_rows
 from pvfmeta.readers.typed import annotations
+from pvfmeta.readers.typed.by_structure import is_control
 from pvfmeta.readers.typed.candidates import Candidates
-from pvfmeta.readers.typed.headers import SUMMARIES, tokens_of
-from pvfmeta.readers.typed.structure import is_control
+from pvfmeta.readers.typed.headers import tokens_of
+from pvfmeta.readers.typed.reading import ArmRows
 
 _OF_TREATMENTS = {"arm", "treatment", "trt", "treat", "tx", "intervention", "drug", "regimen"}
 _OF_GROUPS = {"group", "condition", "grp", "exposure"}
-_SETS = ["events n", "events nonevents", "mean sd n", "mean se n", "events time", "events+"]
-_SETS += ["mean+ n", "median q1 q3 n", "median min max n", "median iqr n", "median range n"]
-_SETS += [f"{role} n" for role in SUMMARIES[-2:]]
+_REMARK = re.compile(r"[(\[)\]:;,]| [-–] ")
+_SOMETHING_MORE = re.compile(r"(?i)\+|\b(plus|with|and|then)\b")
 
 
-class ArmRows(NamedTuple):
-    """The column that names each row's arm, and the rows of each study."""
-
-    found: Candidates
-    arm: int
-    label: int
-    studies: dict[str, list[int]]
-    is_of_treatments: bool  # and not of groups that may be, say, ages
-
-    @property
-    def header(self) -> str:
-        return self.found.headers[self.arm]
-
-
-def find_arms(table: Table, request: Request) -> ArmRows | None:
+def find_arms(found: Candidates, request: Request) -> ArmRows | None:
     """Whether most studies have several rows, which a column tells apart as arms."""
-    found = Candidates(table, request.columns)
+    table = found.table
     given = [] if request.control is None else one_or_several(request.control)
     wanted = {text_of(value).casefold() for value in given}
     ranked = []
@@ -48,7 +36,7 @@ def find_arms(table: Table, request: Request) -> ArmRows | None:
         texts = [] if found.starts_with_a_number(index) and not wanted else found.sample(index)[:20]
         named = found.named.get("arm") == index
         controls = any(
-            t.casefold() in wanted or (not looks_numeric(t) and len(t) > 2 and is_control(t))
+            t.casefold() in wanted or (not looks_numeric(t) and _likeness_to_control(t))
             for t in texts
         )
         plain = words - {"name", "type", "id"} <= _OF_TREATMENTS | _OF_GROUPS and bool(words)
@@ -78,27 +66,30 @@ def find_arms(table: Table, request: Request) -> ArmRows | None:
         arms = table.texts(arm)
         several = sum(len({arms[row] for row in rows}) > 1 for rows in studies.values())
         if label != arm and (several >= len(studies) / 2 or "arm" in found.named):
-            return ArmRows(found, arm, label, dict(studies), is_of_treatments)
+            return ArmRows(arm, label, dict(studies), is_of_treatments)
     return None
 
 
-def roles_of(arms: ArmRows, measure: str | None) -> dict[str, int] | None:
-    """The columns of one arm's data, if the table has a full set."""
-    found, sets = arms.found, [each.split() for each in _SETS]
-    full = [roles for roles in sets if all(found.has(role, "arms") for role in roles)]
-    first = {"IRR": "time", "MD": "mean", "SMD": "mean", "ROM": "mean"}.get(measure or "", "")
-    full.sort(key=lambda roles: (-len(found.named.keys() & set(roles)), first not in roles))
-    return found.choose(full[0], "arms") if full else None
+def _likeness_to_control(name: str) -> int:
+    """2 for "Control", 1 for "Control (waiting list)", and 0 for a treatment or a code."""
+    if len(name) > 2 and is_control(name):
+        return 2
+    parts = [part.strip() for part in _REMARK.split(name)]
+    # Usual care with something more is a treatment, and so is "Drug, placebo run-in".
+    is_named = (len(parts[0]) > 2 and is_control(parts[0])) or "control" in map(str.casefold, parts)
+    return int(is_named and not _SOMETHING_MORE.search(name))
 
 
 def widened(
-    table: Table, arms: ArmRows, roles: dict[str, int], request: Request
+    found: Candidates, arms: ArmRows, roles: dict[str, int], request: Request
 ) -> tuple[Table, Request]:
     """A row for each treated arm beside its study's control, and the request that reads it."""
+    table, header = found.table, found.headers[arms.arm]
     names, controls = table.texts(arms.arm), _controls(table, arms, request.control)
     pairs, alone = [], []
     for study, rows in arms.studies.items():
-        own = [row for row in rows if controls[row]]
+        likeliest = max(controls[row] for row in rows)
+        own = [row for row in rows if controls[row] == likeliest > 0]
         where = (
             f"Study '{study:.80}' (row {', '.join(str(table.numbers[row]) for row in rows[:10])})"
         )
@@ -120,17 +111,17 @@ def widened(
     kept = [index for index in range(len(table.headers)) if index not in roles.values()]
     headers = [table.headers[index] for index in kept]
     aside = [role for role in request.columns if role in ("label", "subgroup")]
-    columns = {role: f"#{kept.index(arms.found.named[role]) + 1}" for role in aside}
-    if annotations.label_column(arms.found, {arms.arm}) is None:
+    columns = {role: f"#{kept.index(found.named[role]) + 1}" for role in aside}
+    if annotations.label_column(found, {arms.arm}) is None:
         columns["label"] = f"#{kept.index(arms.label) + 1}"
     treated, used = (list(dict.fromkeys(names[pair[side]] for pair in pairs)) for side in (0, 1))
     for arm, called, side in ("1", treated, "treated"), ("2", used, "control"):
         for role, index in roles.items():
             headers.append(f"{table.headers[index]}: {called[0] if len(called) == 1 else side}")
-            columns[of_arm(role.rstrip("+"), arm)] = f"#{len(headers)}"
+            columns[of_arm(role, arm)] = f"#{len(headers)}"
     notes = [
         Note(
-            f"Each row is one arm, named in '{arms.header}'. Arm 1 is {some_of(treated)}, and arm "
+            f"Each row is one arm, named in '{header}'. Arm 1 is {some_of(treated)}, and arm "
             f"2 is {some_of(used)}.",
             "reading",
         )
@@ -139,7 +130,7 @@ def widened(
         notes.append(
             Note(
                 f"Different treatments are pooled against the control: {some_of(treated, 6)}. "
-                f"Leave some out with --where {shlex.quote(f'{arms.header}!={treated[-1]}')}.",
+                f"Leave some out with --where {shlex.quote(f'{header}!={treated[-1]}')}.",
                 "caution",
                 "different treatments",
             )
@@ -160,16 +151,15 @@ def widened(
     return wide, replace(request, columns=columns, control=None)
 
 
-def _controls(table: Table, arms: ArmRows, control: Any) -> list[bool]:
+def _controls(table: Table, arms: ArmRows, control: Any) -> Sequence[int]:
     if control is not None:
         return matching_rows(table, "--control in", f"#{arms.arm + 1}", control)[0]
     names = table.texts(arms.arm)
-    # A code such as 2 or C may stand for either arm.
-    plain = {name: len(name) > 2 and is_control(name) for name in names}
+    plain = {name: _likeness_to_control(name) for name in dict.fromkeys(names)}
     if not any(plain.values()):
         flags = "".join(f"\n  --control {shlex.quote(name)}" for name in list(plain)[:8])
         raise InputError(
-            f"Each row is one arm, named in '{arms.header}', and no name says which is the "
-            f"control. Add one of:{flags}"
+            f"Each row is one arm, named in '{table.headers[arms.arm]}', and no name says which is "
+            f"the control. Add one of:{flags}"
         )
     return [plain[name] for name in names]

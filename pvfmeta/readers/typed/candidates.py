@@ -1,4 +1,4 @@
-"""Which columns of a table could have each role, and choosing among rivals."""
+"""Which columns of a table could have each role, by their headers and their cells."""
 
 import itertools
 import re
@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from pvfmeta._errors import InputError, unknown_name
+from pvfmeta._errors import InputError, known_name
 from pvfmeta.numerics import Array
 from pvfmeta.readers.columns import of_arm
-from pvfmeta.readers.spellings import text_of
+from pvfmeta.readers.spellings import MISSING, text_of
 from pvfmeta.readers.table import Table, find_header, looks_numeric, normalise
 from pvfmeta.readers.typed import vocabulary
 from pvfmeta.readers.typed.headers import SUMMARIES, Meaning, meaning_of, tokens_of
@@ -22,6 +22,7 @@ ROLES = (
     *("mean1", "sd1", "se1", "n1", "mean2", "sd2", "se2", "n2", "events", "total"),
     *("estimate", "lower", "upper", "interval", "level", "r", "n", "subgroup"),
     *("mean", "sd", "nonevents", "time", "o_minus_e", "arm"),
+    *(f"pre_{quantity}{arm}" for arm in ("1", "2", "") for quantity in ("mean", "sd")),
     *(of_arm(quantity, arm) for arm in ("1", "2", "") for quantity in SUMMARIES),
 )
 _SYNONYMS = {"effect": "estimate", "n1": "total1", "n2": "total2", "total": "n"}
@@ -39,9 +40,11 @@ class Candidates:
     def __init__(self, table: Table, named: Mapping[str, Any]) -> None:
         self.table, self.headers = table, table.headers
         self.meanings = [meaning_of(header) or Meaning("") for header in table.headers]
+        self._filled: dict[int, Array] = {}
         self.named = self._positions(named)
         self._read_in_company()
         self._read_with_cells()
+        self._read_times()
         self.found: dict[str, list[int]] = defaultdict(list)
         for index, meaning in enumerate(self.meanings):
             if index not in self.named.values():
@@ -69,7 +72,7 @@ class Candidates:
         found = self.of(role.rstrip("+"), kind)
         if not role.endswith("+"):
             return bool(found)
-        pattern = re.compile(_COMPOUND[role.rstrip("+12")])
+        pattern = re.compile(_COMPOUND[role.rstrip("+12").removeprefix("pre_")])
         return any(
             any(map(pattern.search, self.table.texts(index)))
             # "Mean ± SE" must never pass for a mean with its SD.
@@ -93,45 +96,15 @@ class Candidates:
         of_log = any("log" in spread.stem for spread in spreads)
         return [index for index in found if index not in natural] or (natural if of_log else [])
 
-    def choose(self, roles: list[str], kind: str) -> dict[str, int]:
-        """One column for each role."""
-        options = {role: self.of(role.rstrip("+"), kind) for role in roles}
-        first, *partners = roles
-        if first.startswith("estimate"):
-            options[first] = self._estimates(
-                options[first], options[partners[0]] if partners else []
-            )
-            if len(options[first]) == 1:
-                options |= {
-                    role: self._partners(options[role], *options[first]) for role in partners
-                }
-        return {role: self._only(role.rstrip("+"), kind, found) for role, found in options.items()}
+    def filled(self, index: int) -> Array:
+        """The rows in which a column has a value."""
+        if index not in self._filled:
+            texts = self.table.texts(index)
+            self._filled[index] = np.array([t.casefold() not in MISSING for t in texts], bool)
+        return self._filled[index]
 
-    def settle_spreads(self) -> None:
-        """Of an SE and a variance of one effect that disagree, keep the one with an exact name."""
-        if self.named.keys() & {"se", "variance"}:
-            return
-        try:
-            pair = [self.choose(["estimate", role], "effects") for role in ("se", "variance")]
-        except (InputError, IndexError):
-            return
-        se, variance = pair[0]["se"], pair[1]["variance"]
-        gaps = abs(self.numbers(se) ** 2 - self.numbers(variance))
-        # Either may have been rounded to two decimals.
-        differ = gaps > 0.2 * self.numbers(variance) + 0.01 * self.numbers(se) + 0.005
-        if (
-            pair[0]["estimate"] != pair[1]["estimate"]
-            or differ.sum() <= np.isfinite(gaps).sum() / 2
-        ):
-            return
-        exact = [normalise(self.headers[index]) in _EXACT_SPREADS for index in (se, variance)]
-        if exact[0] == exact[1]:
-            raise InputError(
-                f"The columns {self.headers[se]!r} and {self.headers[variance]!r} disagree, so one "
-                f'is not of the effect. Choose with --column "se={self.headers[se]}" or --column '
-                f'"variance={self.headers[variance]}".'
-            )
-        self.found["variance" if exact[0] else "se"] = []
+    def is_mostly_filled(self, index: int) -> bool:
+        return bool(self.filled(index).sum() > len(self.table.rows) / 2)
 
     def _is_of_raw_data(self, spread: int) -> bool:
         """Whether a standard error or variance follows a mean, or O - E, and not an effect."""
@@ -151,58 +124,24 @@ class Candidates:
         best = min((self.meanings[index].rank for index in found), default=0)
         return [index for index in found if self.meanings[index].rank == best]
 
-    def _estimates(self, rivals: list[int], partners: list[int]) -> list[int]:
-        """One standard error belongs to the effect that it names or follows."""
-        if len(rivals) == 1 or not partners:
-            return self.plainest(rivals)
-        owners = {self._owner(partner, rivals) for partner in partners}
-        meanings = [self.meanings[index] for index in rivals]
-        spread = self.meanings[partners[0]].role in ("se", "variance")
-        unlike = len({m.rank for m in meanings}) > 1 or (
-            spread and any(m.measure for m in meanings)
-        )
-        if len(owners) == 1 and None not in owners and (unlike or self.meanings[partners[0]].stem):
-            return [owner for owner in owners if owner is not None]
-        return self.plainest(rivals) if len(self.plainest(partners)) == 1 else rivals
-
-    def _partners(self, found: list[int], estimate: int) -> list[int]:
-        everyone = sorted({*self.found["estimate"], *self._with_role("estimate"), estimate})
-        own = [index for index in found if self._owner(index, everyone) == estimate]
-        return own if len(found) > 1 and own else found
-
-    def _owner(self, partner: int, estimates: list[int]) -> int | None:
+    def owner(self, partner: int, estimates: list[int]) -> int | None:
+        """A standard error or a limit belongs to the estimate that it names or follows."""
         stem = self.meanings[partner].stem
         named = [index for index in estimates if stem and self.meanings[index].stem == stem]
         before = [index for index in named or estimates if index < partner]
         return before[-1] if before else named[0] if named else None
 
-    def _only(self, role: str, kind: str, found: list[int]) -> int:
-        if len(found) > 1:
-            found = [i for i in found if not self._is_text(i)] or found
-        found = found if role == "estimate" else self.plainest(found)
-        if len(found) > 1:
-            headers = [self.headers[index] for index in found]
-            role = "effect" if (role, kind) == ("estimate", "effects") else role
-            example = headers[0] if headers.count(headers[0]) == 1 else f"#{found[0] + 1}"
-            listed = ", ".join(f"{self.headers[index]!r} (#{index + 1})" for index in found[:12])
-            raise InputError(
-                f'The columns {listed} could each be the {role}. Choose with --column "{role}='
-                f'{example}".'
-            )
-        return found[0]
-
-    def _is_text(self, index: int) -> bool:
+    def is_text(self, index: int) -> bool:
         texts = self.sample(index)
         return bool(texts) and all(re.fullmatch(r"[^\W\d][\D]{3,}", text) for text in texts)
 
-    def _with_role(self, role: str) -> list[int]:
+    def with_role(self, role: str) -> list[int]:
         return [index for index, meaning in enumerate(self.meanings) if meaning.role == role]
 
     def _positions(self, named: Mapping[str, Any]) -> dict[str, int]:
         positions: dict[str, int] = {}
         for role, header in named.items():
-            if role not in ROLES:
-                raise unknown_name("role for --column:", role, ROLES)
+            role = known_name("role for --column:", role, ROLES)
             index = positions[_SYNONYMS.get(role, role)] = find_header(self.headers, header)
             if role == "effect" and self.meanings[index].scale != "natural":
                 self.meanings[index] = self.meanings[index]._replace(scale="analysis")
@@ -210,7 +149,7 @@ class Candidates:
         halves = [
             (f"{a}{arm}", f"{b}{arm}")
             for arm in ("1", "2", "")
-            for a, b in [("events", "total"), ("mean", "sd")]
+            for a, b in [("events", "total"), ("mean", "sd"), ("pre_mean", "pre_sd")]
         ]
         for first, second in (*halves, ("estimate", "interval"), ("events", "n")):
             if positions.get(second, -1) == positions.get(first):
@@ -228,6 +167,11 @@ class Candidates:
                     self.meanings[index] = (
                         Meaning(roles[key]) if key in roles else self.meanings[index]
                     )
+
+    def _read_times(self) -> None:
+        """Without a value before treatment, "Mean follow-up" may as well be a length of time."""
+        if not any(m.role.startswith("pre_") for m in self.meanings):
+            self.meanings = [Meaning("") if m.is_after else m for m in self.meanings]
 
     def _read_with_cells(self) -> None:
         """Settle what a header leaves open by the cells beneath it."""

@@ -27,7 +27,7 @@ def check_against_results(
 ) -> list[str]:
     """A note for each column of results that contradicts the raw data."""
     notes, ours, possible = [], dataset.studies.measure, measures_of(dataset.basis)
-    if not possible:
+    if not possible or "pre_mean1" in "".join(layout.sources[0].columns):
         return []
     for source in layout.results:
         header = table.headers[source.columns["estimate"]]

@@ -10,7 +10,7 @@ from scipy import special
 
 from pvfmeta._errors import InputError
 from pvfmeta._notes import Note
-from pvfmeta.effects import formulas, medians
+from pvfmeta.effects import changes, formulas, medians
 from pvfmeta.effects.alignment import aligned
 from pvfmeta.effects.dataset import Dataset, Omitted, merge
 from pvfmeta.effects.intake import Intake, NothingLeftError, nothing_left
@@ -28,6 +28,10 @@ from pvfmeta.readers.typed.summaries import fill_from_medians
 
 _COHEN = re.compile(r"(?i)cohen|(?<![a-z.])d(?![a-z.])")
 _SPREADS = ("sd", "se", "variance")
+# Each size, and the events that it holds.
+_SIZES = {
+    f"{size}{arm}": f"events{arm}" for size in ("total", "n", "time") for arm in ("1", "2", "")
+}
 _RENAMED = {
     "means": {"total1": "n1", "total2": "n2"},
     "effects": {"estimate": "effect"},
@@ -55,6 +59,8 @@ def extract(table: Table, layout: Layout, request: Request) -> Dataset:
         named = table.named(labels, references)
         notes.append(Note(f"Left out because it is a reference group: {named}.", "rows"))
     reads = _read_sources(table, layout, labels, ~references)
+    if layout.sources[0].kind == "before_after":
+        notes += _fill_correlations(reads[0], request.change)
     footnotes = _marked(table, [read.source for read in reads], cells.has_footnote)
     if footnotes.any():
         notes.append(f"Footnote marks were ignored in: {table.named(labels, footnotes)}.")
@@ -75,11 +81,11 @@ def extract(table: Table, layout: Layout, request: Request) -> Dataset:
             if read.source.kind in RAW:
                 pooled_rows.leave_out_sums(data, read.values)
             if request.missing == "drop":
-                _leave_out_zero_spreads(data)
+                _leave_out_zeros(data)
             data.note(
                 read.from_medians[data.kept], f"{medians.HOW}, for", "conversion", f"{medians.HOW}."
             )
-            parts.append(_build(data, read.source))
+            parts.append(_build(data, read.source, request.change))
         except NothingLeftError as error:
             notes += error.reasons
             omitted += error.omitted
@@ -102,8 +108,28 @@ def extract(table: Table, layout: Layout, request: Request) -> Dataset:
     return dataset.with_notes([described, *table.notes, *layout.notes], [*notes, *checks])
 
 
-def _leave_out_zero_spreads(data: Intake) -> None:
-    """People write 0 where a spread was not reported."""
+def _fill_correlations(read: _Read, assumed: float | None) -> list[str]:
+    """One group's correlation of before and after is the row's own, or else the assumed one."""
+    own = read.values.get("r", np.full(read.rows.size, np.nan))
+    lacking = np.isnan(own)
+    if assumed is None and lacking.all():
+        raise InputError(
+            "The table holds one group's values before and after, but not their correlation. Add "
+            "a column r, or assume one with --change R. For the means after, give --measure MN."
+        )
+    if assumed is None:
+        return []
+    read.values["r"] = np.where(lacking, assumed, own)
+    if not lacking.any():
+        return [f"Every row has its own '{read.headers['r']}', so --change was not used."]
+    return [changes.assumed(assumed)]
+
+
+def _leave_out_zeros(data: Intake) -> None:
+    """People write 0 where an arm or a spread was not reported."""
+    for role in filter(data.values.__contains__, _SIZES):
+        events = data.values.get(_SIZES[role], 0)
+        data.leave_out((data[role] == 0) & (events == 0), "an arm has no participants")
     for roles, what in (("sd1", "sd2"), "both SDs are"), *(((r,), f"the {r} is") for r in _SPREADS):
         if all(role in data.values for role in roles):
             data.leave_out(np.all([data[role] == 0 for role in roles], axis=0), f"{what} 0")
@@ -174,7 +200,7 @@ def _read_sources(table: Table, layout: Layout, labels: list[str], studies: Arra
 
 @np.errstate(all="ignore")
 def _read(table: Table, layout: Layout, source: Source, labels: list[str], needed: Array) -> _Read:
-    values, headers = read_columns(table, source.columns, labels, source.level, needed=needed)
+    values, headers = read_columns(table, source.columns, labels, needed=needed)
     from_medians = np.zeros(len(labels), bool)
     for arm, size in ("1", "total1"), ("2", "total2"), ("", "n"):
         if f"nonevents{arm}" in values:
@@ -185,14 +211,30 @@ def _read(table: Table, layout: Layout, source: Source, labels: list[str], neede
         from_medians, own = fill_from_medians(table, source.summaries, values, labels, needed)
         headers |= own
     filled = np.asarray(~np.isnan(list(values.values())).any(axis=0))
-    if source.kind == "intervals" and layout.level is not None:
-        levels, header = read_columns(table, {"level": layout.level}, labels, needed=filled)
-        shares = np.where(levels["level"] > 1, levels["level"] / 100, levels["level"])
-        values["level"], headers = np.nan_to_num(shares, nan=source.level), headers | header
+    if source.kind == "intervals":
+        levels, header = _levels(table, layout, source, labels, filled)
+        if not np.isnan(levels).all():
+            values["level"], headers = np.nan_to_num(levels, nan=source.level), headers | header
     names = _RENAMED.get(source.kind, {})
     values = {names.get(role, role): column for role, column in values.items()}
     headers = {names.get(role, role): header for role, header in headers.items()}
     return _Read(source, values, headers, filled, from_medians)
+
+
+def _levels(
+    table: Table, layout: Layout, source: Source, labels: list[str], filled: Array
+) -> tuple[Array, dict[str, str]]:
+    """Each row's confidence level: that in its interval's cell, or in a column, or else NaN."""
+    levels, header = np.full(len(labels), np.nan), {}
+    if layout.level is not None:
+        read, header = read_columns(table, {"level": layout.level}, labels, needed=filled)
+        levels = np.where(read["level"] > 1, read["level"] / 100, read["level"])
+    for role in source.columns.keys() & {"estimate+", "interval"}:
+        stated = np.array(list(map(cells.stated_level, table.column(source.columns[role]))))
+        if (abs(stated - source.level) > 1e-9).any() or layout.level is not None:
+            levels = np.where(np.isnan(stated), levels, stated)
+            header = header or {"level": table.headers[source.columns[role]]}
+    return levels, header
 
 
 def _describe(table: Table, layout: Layout, reads: list[_Read], measure: str | None) -> str:
@@ -215,7 +257,7 @@ def _describe(table: Table, layout: Layout, reads: list[_Read], measure: str | N
 def _limits_are_ratios(table: Table, source: Source, labels: list[str]) -> bool:
     """Whether limits beside a bare estimate show it to be a ratio with the SE of its log."""
     with contextlib.suppress(InputError):
-        values, _ = read_columns(table, source.columns | source.limits, labels, source.level)
+        values, _ = read_columns(table, source.columns | source.limits, labels)
         se = values["se"] if "se" in values else np.sqrt(values["variance"])
         width = 2 * special.ndtri((1 + source.level) / 2) * se
         estimate, lower, upper = (values[role] for role in formulas.INTERVAL_ROLES)
@@ -226,8 +268,12 @@ def _limits_are_ratios(table: Table, source: Source, labels: list[str]) -> bool:
     return False
 
 
-def _build(data: Intake, source: Source) -> Dataset:
+def _build(data: Intake, source: Source, change: float | None) -> Dataset:
     measure = source.measure
+    if source.kind == "before_after":
+        return changes.of_one_group(data, measure)
+    if "pre_mean1" in data.values and change is not None:
+        return changes.of_two_arms(data, measure, change)
     if source.kind == "intervals":
         _check_intervals(data, source)
         transformed = source.scale == "analysis"

@@ -21,6 +21,7 @@ _TOKEN = re.compile(r"(?i:\b(?:q[13]|p[27]5)(?!\d))|[A-Z]+(?![a-z])|[A-Z]?[^\W\d
 _OF_EFFECTS = {"se", "variance", "lower", "upper", "interval", "estimate"}
 _LEVEL = re.compile(r"(?<![\d.])([5-9]\d(?:[.,]\d)?)(?:\s*%)|(?<![\d.])(80|90|95|99)(?![\d.])")
 _QUANTILE = re.compile(r"(?i)(?:x|ci|q)?[ ._]?(2|97)[.,]5 ?[%.]*")
+FOLLOW_UP = re.compile(r"(?i)follow[-_. ]?up")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _MOST_WORDS, _MOST_LETTERS = 8, 2
 
@@ -34,11 +35,12 @@ class Meaning(NamedTuple):
     rank: int = 0  # the lower, the plainer
     stem: frozenset[str] = frozenset()  # the words that name an effect, as in "se_beta"
     with_interval: bool = False
+    is_after: bool = False  # whether it says that it was measured after treatment
 
 
 class _Word(NamedTuple):
     text: str
-    says: str  # "arm", "quantity", "measure", "log", "qualifier" or "nothing"
+    says: str  # "arm", "quantity", "measure", "log", "time", "qualifier" or "nothing"
     value: str
     loose: bool
 
@@ -49,6 +51,7 @@ _WORDS = {
         "nothing": {"": vocabulary.NOTHING},
         "qualifier": {"": vocabulary.QUALIFIERS},
         "log": {"": vocabulary.LOGS},
+        "time": vocabulary.TIMES,
         "measure": vocabulary.MEASURES,
         "quantity": vocabulary.QUANTITIES,
         "arm": vocabulary.ARMS,
@@ -69,6 +72,17 @@ _IDIOMS = {
 def tokens_of(header: str) -> tuple[str, ...]:
     """The pieces between a header's spaces, marks, digits and changes of case."""
     return tuple(_TOKEN.findall(header[:200].replace("_", " ")))
+
+
+@lru_cache(maxsize=4096)
+def words_of(header: str) -> frozenset[str]:
+    """Those pieces in lower case. "Follow-up" is one word."""
+    return frozenset(map(str.casefold, tokens_of(FOLLOW_UP.sub("followup", header))))
+
+
+def words_beside_arm(header: str) -> frozenset[str]:
+    """The words that the matching column of the other arm has too."""
+    return frozenset(w for w in words_of(header) if w not in _WORDS or _WORDS[w].says != "arm")
 
 
 def says_something(token: str) -> bool:
@@ -103,7 +117,8 @@ def meaning_of(header: str) -> Meaning | None:
 def _tells(text: str) -> bool:
     """Whether text in brackets may change what the column holds."""
     words = re.findall(r"[^\W\d_]{2,}", text.lower())
-    return "%" in text or (words != ["min"] and any(word in _WORDS for word in words))
+    telling = [word for word in words if word in _WORDS]
+    return "%" in text or (words != ["min"] and bool(telling))
 
 
 def _read(header: str) -> Meaning | None:
@@ -170,6 +185,18 @@ def _spellings(key: str) -> list[list[_Word]]:
 
 
 def _interpret(words: list[_Word]) -> Meaning | None:
+    times = {word.value for word in words if word.says == "time"}
+    meaning = _interpret_timeless([word for word in words if word.says != "time"])
+    if not (times and meaning):
+        return meaning
+    if len(times) > 1 or meaning.role.rstrip("12") not in ("mean", "sd", "se", "total", "n"):
+        return None
+    if times == {"before"}:
+        return meaning._replace(role=f"pre_{meaning.role}")
+    return meaning._replace(is_after=True)
+
+
+def _interpret_timeless(words: list[_Word]) -> Meaning | None:
     arms, measures = ({w.value for w in words if w.says == says} for says in ("arm", "measure"))
     quantities = list(dict.fromkeys(word.value for word in words if word.says == "quantity"))
     logged, rank = any(w.says == "log" for w in words), int(any(w.loose for w in words))

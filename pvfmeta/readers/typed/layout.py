@@ -1,62 +1,21 @@
-"""Deciding which columns of a table hold the studies, and on which scale."""
+"""From a reading to all that is taken from the table: its scale, other sources and labels."""
 
 import contextlib
-import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from pvfmeta._errors import InputError
-from pvfmeta._notes import Note
+from pvfmeta._notes import Note, some_of
 from pvfmeta.effects.measures import MEASURES, measures_of
-from pvfmeta.readers.columns import of_arm
-from pvfmeta.readers.table import Table
-from pvfmeta.readers.typed import annotations
+from pvfmeta.readers.request import Request
+from pvfmeta.readers.typed import annotations, by_words
 from pvfmeta.readers.typed.candidates import Candidates
 from pvfmeta.readers.typed.headers import SUMMARIES, Scale, confidence_level
+from pvfmeta.readers.typed.reading import Reading
 
-
-def _summaries(arm: str) -> list[str]:
-    sets = ("median q1 q3", "median min max", "median iqr", "median range", *SUMMARIES[-2:])
-    return [" ".join(of_arm(quantity, arm) for quantity in each.split()) for each in sets]
-
-
-# Kinds of data, best first. Each needs one choice from every group; "+" marks compound cells.
-_KINDS = {
-    "counts": [
-        ["events1 total1", "events1 nonevents1", "events1+"],
-        ["events2 total2", "events2 nonevents2", "events2+"],
-    ],
-    "means": [
-        ["mean1 sd1", "mean1+", "mean1 se1"],
-        ["total1"],
-        ["mean2 sd2", "mean2+", "mean2 se2"],
-        ["total2"],
-    ],
-    "rates": [["events1 time1 events2 time2"]],
-    "correlations": [["r n"]],
-    "proportions": [["events n", "events nonevents", "events+"]],
-    "single_means": [["mean sd", "mean+", "mean se"], ["n"]],
-    "effects": [["estimate se", "estimate variance"]],
-    "intervals": [["estimate lower upper", "estimate interval", "estimate+"]],
-    "o-e": [["o_minus_e variance"]],
-    "sizes": [["estimate total1 total2"]],
-    "medians": [_summaries("1"), ["total1"], _summaries("2"), ["total2"]],
-    "single_medians": [_summaries(""), ["n"]],
-}
-# The kinds of raw data, and the kind of studies that each gives.
-RAW = {kind: kind for kind in _KINDS if measures_of(kind)}
-RAW |= {"medians": "means", "single_medians": "single_means"}
-_ONE_GROUP = ("proportions", "single_means")
-_SUMMARY_ROLES = [of_arm(quantity, arm) for arm in ("1", "2", "") for quantity in SUMMARIES]
-ASIDE = {"label", "level", "subgroup", "arm"}
-_LISTED_COLUMNS = 500  # characters
-
-
-class NoLayoutError(InputError):
-    """The table does not hold a full set of columns."""
-
-    has_one_group = False
+# The layouts of raw data, and the kind of studies that each gives.
+RAW = {layout: layout for layout in by_words.LAYOUTS if measures_of(layout)}
+RAW |= {"changes": "means", "medians": "means", "single_medians": "single_means"}
 
 
 @dataclass(frozen=True)
@@ -85,29 +44,26 @@ class Layout:
     notes: list[str]
 
 
-def recognise(table: Table, named: Mapping[str, Any], measure: str | None) -> Layout:
-    """Choose the complete sets of columns, best first. ``named`` are the user's own choices."""
-    found = Candidates(table, named)
-    if table.seems_headless and any(str(header).startswith("#") for header in named.values()):
-        raise _incomplete(found, one_group=[])
-    stated = annotations.measure_column(found)
-    kind, roles = _best_kind(found, measure or stated.only_measure)
-    if kind == "effects":
-        found.settle_spreads()
-        kind, roles = _best_kind(found, measure or stated.only_measure)
-    first = Source(kind, found.choose(roles, kind), measure)
+def layout_of(
+    found: Candidates, stated: annotations.Stated, reading: Reading, request: Request
+) -> Layout:
+    """The columns of a reading that the word lists proposed, and those that go with them."""
+    table, measure, kind = found.table, request.measure, reading.layout
+    first = _source(reading, measure)
     if kind in RAW:
         code = measure or _default_measure(RAW[kind], found, stated.only_measure)
         first = replace(first, kind=RAW[kind], measure=code)
-        first = _with_summaries(first, found) if kind != RAW[kind] else first
+        first = _with_summaries(first, found) if kind.endswith("medians") else first
     elif kind == "o-e":
-        headed = {found.meanings[index].measure for index in found.found["estimate"]}
+        headed = _headed_measures(found, found.found["estimate"])
         own = stated.only_measure or (headed.pop() if len(headed) == 1 else None)
         first = replace(first, measure=measure or own)
-    else:
+    elif kind != "before_after":
         first = _with_scale(first, found, stated)
     notes = list(_unused(first, found, measure))
-    others = _other_sources(first, found, stated, measure)
+    # Other columns of means are of the values after treatment, and cannot stand in for a change.
+    is_change = kind in ("changes", "before_after")
+    others = [] if is_change else _other_sources(first, found, stated, measure)
     if stated.column is not None and stated.only_measure == first.measure:
         notes.append(f"Column '{table.headers[stated.column]}' gives the measure.")
     used = {index for source in (first, *others) for index in source.columns.values()}
@@ -123,12 +79,29 @@ def recognise(table: Table, named: Mapping[str, Any], measure: str | None) -> La
     )
 
 
+def _source(reading: Reading, measure: str | None) -> Source:
+    columns = dict(zip(reading.roles, reading.columns.values(), strict=True))
+    return Source(reading.layout, columns, measure)
+
+
+def _headed_measures(found: Candidates, columns: list[int]) -> set[str | None]:
+    """The measures that head columns of results. One cell never decides for a whole file."""
+    return {found.meanings[index].measure for index in columns if found.is_mostly_filled(index)}
+
+
 def _unused(first: Source, found: Candidates, asked: str | None) -> Iterator[str]:
     """Notes on another reading that the user may have meant."""
     if first.kind == "counts" and found.found["time1"] and found.found["time2"]:
         times = " and ".join(repr(found.headers[found.found[f"time{arm}"][0]]) for arm in "12")
         yield Note(
             f"The times at risk in {times} were not used. For rate ratios, give --measure IRR.",
+            "reading",
+        )
+    before = [found.headers[index] for arm in "12" for index in found.found[f"pre_mean{arm}"]]
+    if first.kind == "means" and before and not first.columns.keys() & {"pre_mean1", "pre_mean1+"}:
+        yield Note(
+            f"The values after treatment were used, and not those in {some_of(before)}. For the "
+            "change from baseline, give the correlation of before and after with --change R.",
             "reading",
         )
     header = found.headers[first.columns.get("estimate", 0)]
@@ -152,7 +125,7 @@ def _is_log_rr(found: Candidates, index: int) -> bool:
 
 def _with_summaries(source: Source, found: Candidates) -> Source:
     """The same source, with every column from which a missing mean or SD can be estimated."""
-    own = {role: found.plainest(found.found[role]) for role in _SUMMARY_ROLES}
+    own = {role: found.plainest(found.found[role]) for role in by_words.SUMMARY_ROLES}
     is_paired = source.kind == "means"
     summaries = {
         role: columns[0]
@@ -163,66 +136,8 @@ def _with_summaries(source: Source, found: Candidates) -> Source:
     return replace(source, columns=columns, summaries=summaries)
 
 
-def _choices(found: Candidates, kind: str) -> list[list[list[str]]]:
-    groups = [[choice.split() for choice in group] for group in _KINDS[kind]]
-    return [[c for c in group if all(found.has(role, kind) for role in c)] for group in groups]
-
-
-def _roles_for(found: Candidates, kind: str) -> list[str] | None:
-    """A complete set of roles, with as many of those that the user named as can be."""
-    groups = _choices(found, kind)
-    if not all(groups):
-        return None
-    best = (max(group, key=lambda c: sum(role in found.named for role in c)) for group in groups)
-    return [role for choice in best for role in choice]
-
-
-def _best_kind(found: Candidates, measure: str | None) -> tuple[str, list[str]]:
-    complete = {
-        kind: roles
-        for kind in _KINDS
-        if (roles := _roles_for(found, kind))
-        and set(found.named) - ASIDE - set(_SUMMARY_ROLES) <= {role.rstrip("+") for role in roles}
-    }
-    if found.named.keys() & set(_SUMMARY_ROLES):
-        complete = {k: roles for k, roles in complete.items() if "means" in RAW.get(k, "")}
-    if found.found["mean"] and found.found["se"] and not (measure or "r" in found.named):
-        # Beside a mean and its standard error, a correlation may be that of paired measurements.
-        complete.pop("correlations", None)
-    if "sizes" in complete and not _holds_smd(found, measure):
-        del complete["sizes"]
-    # One group's data compare nothing, so they are pooled only when that is asked for.
-    asked = found.named.keys() & {"events", "mean", "median"}
-    one_group = [
-        complete.pop(kind) and RAW[kind]
-        for kind in list(complete)
-        if RAW.get(kind) in _ONE_GROUP and measure not in measures_of(RAW[kind]) and not asked
-    ]
-    if not complete:
-        raise _incomplete(found, one_group)
-    # A form may have columns for kinds of data that no row has.
-    filled = [
-        kind
-        for kind, roles in complete.items()
-        if any(any(found.table.texts(i)) for i in found.of(roles[0].rstrip("+"), kind))
-    ]
-    usable = [k for k in filled if k not in RAW or measure in (None, *measures_of(RAW[k]))]
-    kind, *others = usable or filled or complete
-    if (kind, others[:1]) == ("counts", ["means"]):
-        raise InputError(
-            "The table holds both counts and means. Choose with --measure (OR, RR, RD, SMD or MD) "
-            "or with --column: for the counts give --measure OR, and for the means --measure SMD."
-        )
-    return kind, complete[kind]
-
-
-def _holds_smd(found: Candidates, measure: str | None) -> bool:
-    headed = [found.meanings[index].measure for index in found.of("estimate", "sizes")]
-    return measure == "SMD" or (measure is None and "SMD" in headed)
-
-
 def _default_measure(kind: str, found: Candidates, stated: str | None) -> str:
-    headed = {found.meanings[i].measure for i in found.plainest(found.found["estimate"])}
+    headed = _headed_measures(found, found.plainest(found.found["estimate"]))
     for named in {stated}, headed:
         if len(possible := [measure for measure in measures_of(kind) if measure in named]) == 1:
             return possible[0]
@@ -253,9 +168,9 @@ def _with_scale(source: Source, found: Candidates, stated: annotations.Stated) -
         )
     limits: dict[str, int] = {}
     if source.kind == "effects" and scale == "unknown" and "se" not in found.named:
-        with contextlib.suppress(InputError):
-            roles = _roles_for(found, "intervals")
-            limits = found.choose(roles, "intervals") if roles else {}
+        for roles in by_words.choices(found, "intervals")[0][:1]:
+            own_limits = by_words.of_roles(found, "intervals", roles)
+            limits = _source(own_limits[0], None).columns if len(own_limits) == 1 else {}
     used = {*source.columns.values(), *limits.values()}
     levels = {confidence_level(found.headers[column]) for column in used} - {None}
     if len(levels) > 1:
@@ -268,7 +183,7 @@ def _other_sources(
     first: Source, found: Candidates, stated: annotations.Stated, asked: str | None
 ) -> list[Source]:
     """Further sets that give the same measure, for rows that lack the first."""
-    sources, later = [], list(_KINDS)[list(_KINDS).index(first.kind) :]
+    sources, later = [], list(by_words.LAYOUTS)[list(by_words.LAYOUTS).index(first.kind) :]
     later = [kind for kind in later if kind in ("effects", "intervals", "sizes")]
     if first.kind == "means":
         spreads = {
@@ -278,13 +193,14 @@ def _other_sources(
             kept = {role: index for role, index in first.columns.items() if role[:2] != "sd"}
             sources.append(replace(first, columns=kept | {r: c[0] for r, c in spreads.items()}))
     for kind in later:
-        for roles in _choices(found, kind)[0]:
+        for roles in by_words.choices(found, kind)[0]:
+            only, *rivals = by_words.of_roles(found, kind, roles)
             with contextlib.suppress(InputError):
-                source = _with_scale(Source(kind, found.choose(roles, kind), asked), found, stated)
+                source = _with_scale(_source(only, asked), found, stated)
                 fits = source.measure == first.measure and (
                     kind != "sizes" or first.measure == "SMD"
                 )
-                if fits and source.columns != first.columns:
+                if fits and not rivals and source.columns != first.columns:
                     sources.append(source)
     if first.kind.endswith("means") and not first.summaries:
         source = _with_summaries(first, found)
@@ -302,46 +218,3 @@ def _results(found: Candidates, stated: annotations.Stated) -> list[Source]:
         scale: Scale = "natural" if natural else meaning.scale
         results.append(Source("results", {"estimate": index}, measure, scale))
     return results
-
-
-def _incomplete(found: Candidates, one_group: list[Any]) -> InputError:
-    headers, columns = found.headers, found.found
-    if found.table.seems_headless:
-        return NoLayoutError(
-            f"The table seems to have no header row: it starts with {', '.join(headers):.80}. Add "
-            "one, or give --no-header and name the columns by position, as in --column effect=#2."
-        )
-    if one_group and len(columns["events"]) < 2:
-        what = "events with a total" if one_group[0] == "proportions" else "means"
-        error = NoLayoutError(
-            f"The table has one set of {what}, as for one group only. To compare two arms, name "
-            "their columns with --column, or the column that tells them apart with --column "
-            "arm=HEADER."
-        )
-        error.has_one_group = True
-        return error
-    ratios = columns["estimate"] and not found.has("estimate", "effects")
-    if ratios and columns["se"]:
-        return InputError(
-            f"Column '{headers[columns['estimate'][0]]}' holds ratios, and it is not clear "
-            f"whether '{headers[columns['se'][0]]}' is on their scale or the log scale. Add "
-            "their confidence limits, or a column of logs and choose it with --column "
-            "effect=HEADER. If it is the SE of the log, call it, say, SE(logOR)."
-        )
-    known = [f"{role} ('{headers[own[0]]}')" for role, own in columns.items() if role and own]
-    listed = [
-        f"{h[:80]!r}" + f" (#{i + 1})" * (headers.count(h) > 1)
-        for i, h in enumerate(headers[:2000])
-        if h
-    ]
-    shown, recognised = (
-        textwrap.shorten(", ".join(items), _LISTED_COLUMNS, placeholder=" ...")
-        for items in (listed, known)
-    )
-    return NoLayoutError(
-        f"The columns {shown} do not make a full set of study data. Recognised: "
-        f"{recognised or 'none'}. Name the others with --column ROLE=HEADER or ROLE=#3 (in "
-        "Python, columns={role: header}). A full set is one of: effect, se (or variance); events1, "
-        "total1, events2, total2; mean1, sd1, n1, mean2, sd2, n2; estimate, lower, upper (or "
-        "interval); r, n; events1, time1, events2, time2; events, total."
-    )

@@ -1,7 +1,7 @@
 """The words that headers are made of, and what each says.
 
-Each entry is a pair of plain words and loose ones. A header of plain words wins over a rival with
-a loose one.
+Each entry is a pair of plain words and loose ones. Among rival readings, that of plain words is
+offered first.
 """
 
 from pvfmeta.effects import measures
@@ -50,6 +50,10 @@ QUANTITIES = {
 }
 MEASURES = {str(m.code): m.words for m in measures.MEASURES.values() if any(m.words)}
 LOGS = ("log ln", "")
+TIMES = {
+    "before": ("pre baseline before pretest pretreatment preintervention", "bl base"),
+    "after": ("post after posttest posttreatment postintervention followup final", "fu end"),
+}
 # Words that tell rival effects apart, and words that say nothing.
 QUALIFIERS = ("", "adjusted adj unadjusted unadj crude multivariable multivariate univariate")
 NOTHING = (
@@ -91,3 +95,20 @@ IN_COMPANY = (
 # In order of preference.
 LABELS = """label study studlab slab metastudylabel studyname studylabel trial trialname
     authoryear author authors firstauthor studyid name reference source id studyorsubgroup"""
+
+
+BEFORE, AFTER = (frozenset(" ".join(TIMES[time]).split()) for time in ("before", "after"))
+# Words for events that name one outcome, so that other counts beside them may be other outcomes.
+OUTCOMES = frozenset(["death", "deaths", "died", "responders", "successes"])
+# Words that mark a column as describing the participants or the design, and not an outcome.
+BACKGROUND = BEFORE | frozenset(
+    """age sex gender male males female females men women boys girls dose sessions year
+    randomised randomized enrolled allocated recruited screened""".split()
+)
+# The headers of metafor, meta, RevMan, Stata and statsmodels, without their punctuation.
+CONVENTIONS = frozenset(
+    """yi vi sei ai bi ci di n1i n2i m1i m2i sd1i sd2i x1i x2i t1i t2i ri ni xi mi sdi
+    tpos tneg cpos cneg te sete evente ne eventc nc meane sde meanc sdc timee timec
+    experimentalcases experimentaln controlcases controln experimentalmean experimentalsd
+    controlmean controlsd metaes metase eff sdeff""".split()
+)
