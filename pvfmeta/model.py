@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from pvfmeta import registry
 from pvfmeta._constructors import Constructors, Data, Labels
-from pvfmeta._errors import InputError, unknown_name
+from pvfmeta._errors import InputError, known_name
 from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator, Provider
 from pvfmeta.effects import formulas, merging, overlap, statistics
 from pvfmeta.effects.dataset import Dataset
@@ -137,7 +137,7 @@ class MetaAnalysis(Constructors):
 
         As in the Cochrane Handbook, the treated arms are merged and the control arm counts once.
         """
-        return self._of(merging.with_subgroups(self._dataset, merging.combine_arms))
+        return self._of(merging.merged(self._dataset, merging.combine_arms))
 
     def to_statsmodels(self, method_re: str = "dl") -> Any:
         """Return statsmodels' own analysis of these studies.
@@ -153,8 +153,7 @@ class MetaAnalysis(Constructors):
         """
         from statsmodels.stats.meta_analysis import combine_effects
 
-        if method_re not in (known := ("dl", "chi2", "pm", "iterated")):
-            raise unknown_name("method_re", method_re, known)
+        method_re = known_name("method_re", method_re, ("dl", "chi2", "pm", "iterated"))
         if self.nobs < 2:
             raise InputError("statsmodels needs two studies or more. For one, use fit('fixed').")
         # Where Q is below its expectation, the iterated estimate is the truncated one.

@@ -107,7 +107,7 @@ class Review(Mapping[str, MetaAnalysis]):
 
         def combined(dataset: Dataset) -> Dataset:
             has_arms = merging.has_arms(dataset)
-            return merging.with_subgroups(dataset, merging.combine_arms) if has_arms else dataset
+            return merging.merged(dataset, merging.combine_arms) if has_arms else dataset
 
         return self._changed(combined, "combine_arms()")
 

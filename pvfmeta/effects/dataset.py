@@ -1,6 +1,6 @@
 """The studies of one analysis, with the account of where they came from."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -28,6 +28,13 @@ class Omitted(NamedTuple):
     reason: str
 
 
+class Merged(NamedTuple):
+    """The rows before they were merged, and a function that merges them within subgroups."""
+
+    rows: "Dataset"
+    merge: "Callable[[Dataset, str | None], Dataset]"  # takes the header of the subgroups
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
     """What a model holds. Parts see only its `studies`."""
@@ -42,10 +49,10 @@ class Dataset:
     reversed_rows: frozenset[int] = frozenset()  # positions in the input
     index: Any = None  # what pandas calls the rows of the input, if they came from it
     is_typed: bool = False  # whether the columns are a file's text, and not values from Python
-    is_merged: bool = False  # whether its rows were made from several of the user's
+    merged_from: "Merged | None" = None  # if its rows were made from several of the user's
     source: str | None = None  # the file
     label_column: str | None = None
-    stacked: str = ""  # advice, if a column suggests that the rows are of several outcomes
+    outcome_columns: tuple[str, ...] = ()  # those that name several outcomes or times
     trial_column: str | None = None  # it shows rows with different labels to be of one trial
     coefficient: str = "effect"  # what statsmodels' tables call the mean effect
     title: str = ""
@@ -58,11 +65,24 @@ class Dataset:
     def take(self, chosen: Array) -> "Dataset":
         """Some of the studies, without the notes on all of them."""
         studies, kept = take_studies(self.studies, chosen), self.kept[chosen]
-        return replace(self, studies=studies, kept=kept, notes=(), omitted=(), subgroup_rows=None)
+        return replace(
+            self,
+            studies=studies,
+            kept=kept,
+            notes=(),
+            omitted=(),
+            subgroup_rows=None,
+            merged_from=None,
+        )
 
     @property
     def n_studies(self) -> int:
         return len(set(self.studies.labels))
+
+    def cells(self, headers: Iterable[str | None], positions: Array) -> list[tuple[str, ...]]:
+        """The texts of some rows of the input in some columns."""
+        columns = [self.columns[header] for header in headers if header]
+        return [tuple(str(cells[p]).strip() for cells in columns) for p in positions.tolist()]
 
     def with_data(self, columns: Mapping[str, Array]) -> "Dataset":
         """Add further numbers, one for each row of the input. A role wins a clash."""

@@ -1,6 +1,7 @@
 """Counting each trial once: by averaging its estimates, or by combining its treated arms."""
 
 import numbers
+import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
@@ -12,13 +13,18 @@ from pvfmeta._errors import InputError
 from pvfmeta._notes import Note, of_kind, some_of
 from pvfmeta.contracts.studies import ROLES, Studies
 from pvfmeta.effects import formulas
-from pvfmeta.effects.dataset import Dataset
+from pvfmeta.effects.dataset import Dataset, Merged
 from pvfmeta.effects.intake import Intake
 from pvfmeta.effects.overlap import control_roles
 from pvfmeta.numerics import Array
 
 # They describe one row's effect, and so no merged one.
 _OF_A_ROW = {"effect", "se", "variance", "estimate", "lower", "upper", "level", "o_minus_e"}
+
+
+OF_ARMS = re.compile(
+    r"(?i)(?<![a-z])(arms?|treat|interven|dos[ea]|drug|regimen|duration|compar|group|condition|mg\b)"
+)
 
 
 def check_rho(rho: Any) -> float:
@@ -37,7 +43,7 @@ def aggregate(dataset: Dataset, names: Sequence[str], rho: float, apart: Any = N
     Rows stay separate where their values in the column ``apart`` differ.
     """
     studies, kept = dataset.studies, dataset.kept
-    members = _members(zip(names, _values(dataset, apart, kept), strict=True))
+    members = _members(zip(names, dataset.cells([apart], kept), strict=True))
     labels = tuple(names[rows[0]] for rows in members)
     several = [label for label, rows in zip(labels, members, strict=True) if len(rows) > 1]
     if not several:
@@ -89,13 +95,13 @@ def combine_arms(dataset: Dataset, apart: Any = None) -> Dataset:
     flipped = np.isin(positions, list(dataset.reversed_rows))
     columns = formulas.mirrored(columns, studies.kind, flipped)
     controls = (columns[role].tolist() for role in control_roles(studies.kind))
-    members = _members(
-        zip(labels, flipped, _values(dataset, apart, positions), *controls, strict=True)
-    )
+    # Rows that differ in their outcome or time are of the same people, and so are never arms.
+    others_cells = dataset.cells([apart, *dataset.outcome_columns], positions)
+    members = _members(zip(labels, flipped, others_cells, *controls, strict=True))
     first = np.array([rows[0] for rows in members])
     several = [labels[rows[0]] for rows in members if len(rows) > 1]
     if not several:
-        note = "No rows have one label and one control arm, so no arms were combined."
+        note = "No rows have one label, one outcome and one control arm, so no arms were combined."
         return dataset.with_notes(after=[note])
     merged = {role: values[first] for role, values in columns.items()}
     for number, rows in enumerate(members):
@@ -122,6 +128,8 @@ def combine_arms(dataset: Dataset, apart: Any = None) -> Dataset:
                 "an arm may count twice",
             )
         )
+    else:
+        notes += _on_unexplained_differences(dataset, columns, positions, members)
     # The notes on corrected and omitted rows were of the rows as they stood before.
     redone = {note.brief for note in of_kind(result.notes, "conversion")}
     redone |= {each.reason for each in others}
@@ -129,14 +137,45 @@ def combine_arms(dataset: Dataset, apart: Any = None) -> Dataset:
     return _in_place_of(dataset, result, sources).with_notes(earlier, notes)
 
 
-def with_subgroups(dataset: Dataset, merge: Callable[[Dataset, Any], Dataset]) -> Dataset:
-    """Merge the rows of the total, and apart from them those of each subgroup."""
-    total, column = merge(dataset, None), dataset.subgroup_column
-    if column is None:
-        return total
-    grouped = merge(dataset.subgroup_rows or dataset, column)
-    same = dataset.subgroup_rows is None and grouped.studies.k == total.studies.k
-    return replace(total, subgroup_rows=None if same else grouped)
+def merged(dataset: Dataset, merge: Callable[[Dataset, str | None], Dataset]) -> Dataset:
+    """Merge the rows of the total, and remember how, for the sake of subgroups."""
+    return replace(merge(dataset, None), merged_from=Merged(dataset, merge))
+
+
+def rows_for_subgroups(dataset: Dataset, header: str) -> Dataset:
+    """The rows that count in the subgroups of a column. Merging never crosses their borders."""
+    if dataset.merged_from is None:
+        return (header == dataset.subgroup_column and dataset.subgroup_rows) or dataset
+    before, merge = dataset.merged_from
+    rows = rows_for_subgroups(before, header)
+    found = replace(merge(rows, header), merged_from=Merged(rows, merge))
+    return dataset if rows is before and found.studies.k == dataset.studies.k else found
+
+
+def _on_unexplained_differences(
+    dataset: Dataset, columns: dict[str, Array], positions: Array, members: list[list[int]]
+) -> list[Note]:
+    """Rows of one size that a column of words tells apart may be outcomes under any header."""
+    sizes = next(columns[role] for role in ("total1", "n1", "time1") if role in columns)
+    alike = [positions[rows] for rows in members if len(rows) > 1 and np.ptp(sizes[rows]) == 0]
+    differing = [
+        header
+        for header in dataset.columns
+        if header not in dataset.studies.data
+        and any(len(set(dataset.cells([header], rows))) > 1 for rows in alike)
+    ]
+    cells = {
+        h: " ".join(c for rows in alike for (c,) in dataset.cells([h], rows)) for h in differing
+    }
+    differing = [header for header in differing if re.search(r"[^\W\d]{3}", cells[header])]
+    if not differing or any(OF_ARMS.search(f"{header} {cells[header]}") for header in differing):
+        return []
+    text = (
+        f"Rows of equal size that differ in {some_of(differing, 3)} were combined as arms. If they "
+        "are outcomes or times of the same participants, choose one with --where, or use "
+        "--aggregate."
+    )
+    return [Note(text, "caution", "outcomes may be combined as arms")]
 
 
 def _members(keys: Iterable[Hashable]) -> list[list[int]]:
@@ -144,10 +183,6 @@ def _members(keys: Iterable[Hashable]) -> list[list[int]]:
     for row, key in enumerate(keys):
         groups[key].append(row)
     return list(groups.values())
-
-
-def _values(dataset: Dataset, header: str | None, positions: Array) -> list[str]:
-    return [str(dataset.columns[header][p]) if header else "" for p in positions.tolist()]
 
 
 def _treated_arm(columns: dict[str, Array], rows: list[int]) -> dict[str, float]:
@@ -194,7 +229,6 @@ def _in_place_of(old: Dataset, new: Dataset, sources: list[list[int]]) -> Datase
         reversed_rows=new.reversed_rows,
         columns=columns,
         index=None,
-        is_merged=True,
         published=None,
         subgroup_rows=None,
     )

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from pvfmeta._notes import Note, some_of
 from pvfmeta.contracts.studies import ROLES
@@ -13,6 +13,13 @@ _LAST_PART = re.compile(r"\s*[(\[].*|(?:\s+|[-_:,/]\s*)\w+\W*$|(?<=\d)[a-z]$")
 _NO_NAME = {"", "study", "trial", "row", "experiment", "rct", "sample", "site", "centre", "center"}
 # A mean and an SD with so many digits between them do not coincide by chance.
 _TELLING_DIGITS = 4
+
+
+_CONTROL_FORMS = {
+    "counts": "{:g}/{:g}",
+    "rates": "{:g}/{:g}",
+    "means": "mean {:g}, SD {:g}, n {:g}",
+}
 
 
 def control_roles(kind: str) -> list[str]:
@@ -42,9 +49,11 @@ def cautions(dataset: Dataset) -> Iterator[Note]:
     """Each names the flag that counts a trial once."""
     labels, arms = dataset.studies.labels, control_arms(dataset)
     rows = Counter(labels)
-    pairs = Counter(zip(labels, arms, strict=False))
-    sharing = list(dict.fromkeys(label for (label, _), count in pairs.items() if count > 1))
-    distinct_arms = Counter(label for label, _ in pairs)
+    pairs = Counter(
+        zip(labels, arms, dataset.cells(dataset.outcome_columns, dataset.kept), strict=False)
+    )
+    sharing = list(dict.fromkeys(label for (label, *_), count in pairs.items() if count > 1))
+    distinct_arms, stacked = Counter(label for label, *_ in pairs), _on_outcomes(dataset)
     repeated = [label for label, count in rows.items() if count > 1 and distinct_arms[label] != 1]
     consequence = "so participants may count more than once and the interval may be too narrow"
     if repeated:
@@ -52,7 +61,7 @@ def cautions(dataset: Dataset) -> Iterator[Note]:
         yield Note(
             f"Labels repeat ({some_of(repeated, 5)}), {consequence}. Give each "
             f"study one estimate with {_aggregate(header)} (in Python, "
-            f"aggregate()).{dataset.stacked}",
+            f"aggregate()).{stacked}",
             "caution",
             "rows share a study",
         )
@@ -61,7 +70,7 @@ def cautions(dataset: Dataset) -> Iterator[Note]:
             f"A control arm repeats within a study ({some_of(sharing, 5)}), {consequence}. If they "
             "are arms of one trial, count it once with --combine-arms (in Python, "
             "combine_arms()); if they are outcomes, use "
-            f"--aggregate.{dataset.stacked * (not repeated)}",
+            f"--aggregate.{stacked * (not repeated)}",
             "caution",
             "rows share a control arm",
         )
@@ -84,6 +93,53 @@ def cautions(dataset: Dataset) -> Iterator[Note]:
                 "caution",
                 "rows share a study",
             )
+
+
+def _on_outcomes(dataset: Dataset) -> str:
+    for header in dataset.outcome_columns:
+        values = dict.fromkeys(dataset.cells([header], dataset.kept))
+        if len(values) > 1:
+            return (
+                f" Column '{header}' has several values, so different outcomes may have been "
+                f'pooled. Choose one with --where "{header}={next(iter(values))[0]}".'
+            )
+    return ""
+
+
+def between_subgroups(
+    dataset: Dataset, groups: Sequence[str | None], header: str
+) -> Iterator[Note]:
+    """The test for differences takes the subgroups to be of different people."""
+    members = defaultdict(set)
+    for label, group in zip(dataset.studies.labels, groups, strict=True):
+        members[label] |= {group} - {None}
+    shared = [label for label, own in members.items() if len(own) > 1]
+    rows = dataset
+    while rows.merged_from and not control_arms(rows):
+        rows = rows.merged_from.rows
+    if rows is not dataset and header in rows.columns:
+        groups = [cells[0] for cells in rows.cells([header], rows.kept)]
+    controls = defaultdict(set)
+    for label, arm, group in zip(rows.studies.labels, control_arms(rows), groups, strict=False):
+        controls[label, arm] |= {group} - {None}
+    form = _CONTROL_FORMS.get(rows.studies.kind, "")
+    named = [
+        f"'{label:.80}' ({form.format(*arm)})"
+        for (label, arm), own in controls.items()
+        if len(own) > 1
+    ]
+    if shared and named:
+        what = f"The control arm of {', '.join(named[:5])} counts in several subgroups."
+    elif shared and dataset.basis == "aggregated":
+        what = f"Several subgroups hold {some_of(shared, 5)}, and may share a control arm or more."
+    else:
+        return
+    yield Note(
+        f"{what} The test for subgroup differences treats them as independent, so its p-value "
+        "cannot be trusted.",
+        "caution",
+        "subgroups share participants",
+    )
 
 
 def _aggregate(header: str) -> str:

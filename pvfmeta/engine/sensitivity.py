@@ -59,7 +59,7 @@ def _refit(kind: Kind, fit: Fit, order: Array, subsets: Iterable[Array], alpha: 
     for label, subset in zip(steps.labels, subsets, strict=True):
         try:
             steps.rows.append(
-                Fit.alone(take_studies(fit.studies, subset), fit.settings, fit.method).row(alpha)
+                Fit.alone(take_studies(fit.studies, subset), fit.settled, fit.method).row(alpha)
             )
         except FitError as error:
             steps.rows.append(dict.fromkeys(RESULT_COLUMNS, np.nan))

@@ -90,6 +90,11 @@ class Fit(_Uncached):
         return self.outcome.pipeline.provider
 
     @property
+    def settled(self) -> Settings:
+        """The settings for any subset of the studies, with the provider that all of them got."""
+        return replace(self.settings, provider=self.provider) if self.is_combiner else self.settings
+
+    @property
     def label(self) -> str:
         if self.is_combiner or self.adjuster is None or self.adjustment.kind != "additive":
             return self.method.label

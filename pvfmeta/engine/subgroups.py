@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from pvfmeta._errors import FitError
+from pvfmeta._errors import FitError, InputError
+from pvfmeta._notes import Note
 from pvfmeta.effects.dataset import Dataset
+from pvfmeta.effects.overlap import between_subgroups
 from pvfmeta.engine.single import Analysis, Fit
 from pvfmeta.inference.common_mean import least_squared_probits
 
@@ -60,8 +62,8 @@ class Subgroups:
         for name, part in parts.items():
             if name is not None:
                 try:
-                    groups.append(Group(name, part, Analysis.run(part, fit.settings, [fit.method])))
-                except FitError as error:
+                    groups.append(Group(name, part, Analysis.run(part, fit.settled, [fit.method])))
+                except (FitError, InputError) as error:
                     groups.append(Group(name, part, None, str(error)))
         own_rows = dataset is not whole.dataset
         return cls(title, fit, tuple(groups), parts.get(None), dataset, names, notes, own_rows)
@@ -69,6 +71,10 @@ class Subgroups:
     @property
     def fits(self) -> dict[str, Fit]:
         return {group.name: group.analysis.fits[0] for group in self.groups if group.analysis}
+
+    @cached_property
+    def cautions(self) -> list[Note]:
+        return list(between_subgroups(self.dataset, self.names, self.title))
 
     @cached_property
     def test(self) -> tuple[float, int, float]:

@@ -50,7 +50,8 @@ class Document:
     @cached_property
     def cautions(self) -> list[Note]:
         """The notes that could change the conclusion."""
-        return list(cautions.on_analysis(self.analysis, self.alpha, self.show))
+        found = cautions.on_analysis(self.analysis, self.alpha, self.show)
+        return [*found, *(self.subgroups.cautions if self.subgroups else ())]
 
     @property
     def data_notes(self) -> list[str]:

@@ -92,6 +92,7 @@ def on_subgroups(subgroups: Subgroups, alpha: float) -> Iterator[str]:
         yield from (
             f"In the subgroups: {note}" for note in of_kind(subgroups.dataset.notes, "rows")
         )
+    yield from subgroups.cautions
     yield from subgroups.notes
     if subgroups.ungrouped:
         labels = ", ".join(map(repr, subgroups.ungrouped.studies.labels))

@@ -270,5 +270,5 @@ def _finish(opened: Opened, table: Table, dataset: Dataset, request: Request) ->
         source=opened.source,
         index=table.index,
         is_typed=table.index is None,
-        stacked=remarks.on_stacked_outcomes(table),
+        outcome_columns=remarks.outcome_columns(table),
     ).with_notes(after=notes)

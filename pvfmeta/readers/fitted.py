@@ -7,8 +7,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from pvfmeta._errors import InputError, PvfmetaWarning
+from pvfmeta.effects.alignment import is_default
 
 _INTERCEPTS = ("const", "Intercept")
 # What statsmodels calls the parameters of spread that follow the coefficients.
@@ -36,11 +38,14 @@ def read_statsmodels(results: Any, param: str | int | None) -> Fitted:
             "results must be a CombineResults, or a list or dict with a fitted model for each "
             f"study, not a {type(results).__name__}."
         )
-    named = isinstance(results, Mapping)
-    models = dict(results) if isinstance(results, Mapping) else dict(enumerate(results, start=1))
+    if isinstance(results, pd.Series):
+        named, models = not is_default(results.index), list(results.items())
+    else:
+        named = isinstance(results, Mapping)
+        models = list(results.items() if isinstance(results, Mapping) else enumerate(results, 1))
     effect, se, notes, coefficient = [], [], [], "effect"
-    df = [_degrees_of_freedom(fitted) for fitted in models.values()]
-    for label, fitted in models.items():
+    df = [_degrees_of_freedom(fitted) for _, fitted in models]
+    for label, fitted in models:
         names = _coefficient_names(label, fitted)
         if param is None:
             # The first model settles the name, so that unlike coefficients are never pooled.
@@ -50,16 +55,18 @@ def read_statsmodels(results: Any, param: str | int | None) -> Fitted:
         coefficient = names[position]
         effect.append(np.asarray(fitted.params)[position])
         se.append(np.asarray(fitted.bse)[position])
-        if not _has_converged(fitted):
+        if not _has_converged(fitted, position):
             notes.append(
                 f"The model of study '{label}' did not converge, so its coefficient and standard "
-                "error may be meaningless. Fit it again, or leave it out."
+                "error may be meaningless. One cause is a group with no events, or only events. "
+                "Fit it again, or leave it out."
             )
             warnings.warn(notes[-1], PvfmetaWarning, stacklevel=3)
     data = {"df": df} if np.isfinite(df).any() else {}
-    if all(hasattr(fit, "nobs") for fit in models.values()):
-        data["n"] = [fit.nobs for fit in models.values()]
-    labels = list(models) if named else None
+    sizes = [_participants(fitted) for _, fitted in models]
+    if None not in sizes:
+        data["n"] = sizes
+    labels = [label for label, _ in models] if named else None
     return Fitted({"effect": effect, "se": se}, labels, notes, data, coefficient)
 
 
@@ -119,10 +126,75 @@ def _require_identified(label: object, fitted: Any, names: list[str], position: 
         )
 
 
-def _has_converged(fitted: Any) -> bool:
-    outcome = getattr(fitted, "mle_retvals", None)
+def _is_a(fitted: Any, *names: str) -> bool:
+    """Whether the model is of one of statsmodels' classes, which are slow to import."""
+    return any(each.__name__ in names for each in type(getattr(fitted, "model", None)).__mro__)
+
+
+def _participants(fitted: Any) -> float | None:
+    """None unless each row is one participant, or says how many it stands for."""
+    one_each = (
+        "OLS",
+        "WLS",
+        "RLM",
+        "QuantReg",
+        "GLM",
+        "DiscreteModel",
+        "OrderedModel",
+        "BetaModel",
+    )
+    if not _is_a(fitted, *one_each, "PHReg", "ConditionalLogit") or _is_a(fitted, "GEE"):
+        return None
+    model, rows = fitted.model, len(fitted.model.endog)
+    is_clustered = getattr(fitted, "cov_type", "").lower().startswith(("cluster", "hac"))
+    # With these, a row may be a stretch of time, a mean or a sum of many.
+    names = ["var_weights", "exposure", "offset", "entry", *["weights"] * _is_a(fitted, "WLS")]
+    varying = (getattr(model, name, None) for name in names)
+    if is_clustered or any(values is not None and np.ptp(values) > 0 for values in varying):
+        return None
+    if np.any(getattr(model, "var_weights", 1) != 1) or getattr(fitted, "groups", None) is not None:
+        return None
+    counts = np.ones(rows) * getattr(model, "freq_weights", 1) * getattr(model, "n_trials", 1)
+    is_binomial = type(getattr(model, "family", None)).__name__ == "Binomial"
+    if (is_binomial or _is_a(fitted, "BinaryModel")) and not np.allclose(
+        events := model.endog * getattr(model, "n_trials", 1), events.round()
+    ):
+        return None  # proportions of unknown numbers
+    # As many coefficients as rows are the cells of a table.
+    return float(counts.sum()) if counts.sum() > len(fitted.params) else None
+
+
+def _has_converged(fitted: Any, position: int) -> bool:
+    # A constrained GLM is a shell, fitted with no iterations around the real result.
+    real = getattr(fitted, "results_constrained", fitted)
+    outcome = getattr(real, "mle_retvals", None)
     by_optimiser = outcome.get("converged", True) if isinstance(outcome, Mapping) else True
-    return bool(by_optimiser and getattr(fitted, "converged", True))
+    return bool(by_optimiser and getattr(real, "converged", True)) and _is_at_maximum(
+        fitted, position
+    )
+
+
+@np.errstate(all="ignore")
+def _is_at_maximum(fitted: Any, position: int) -> bool:
+    """Whether one more Newton step would leave the coefficient where it is.
+
+    Some models keep no record of convergence, and under separation the record is wrong.
+    """
+    by_likelihood = _is_a(fitted, "PHReg", "ConditionalLogit", "GLM", "BinaryModel")
+    if not by_likelihood or _is_a(fitted, "GEE") or hasattr(fitted, "trimmed"):
+        return True
+    params, model = np.asarray(fitted.params), fitted.model
+    if hasattr(fitted, "results_constrained"):
+        covariance = np.asarray(fitted.cov_params())  # it allows no step against the constraint
+    else:
+        covariance = np.linalg.pinv(-model.hessian(params), rcond=1e-30, hermitian=True)
+    step = abs(covariance @ model.score(params))[position]
+    # Under separation each step adds about 1 to the linear predictor, however large the error is.
+    has_log_link = (
+        type(getattr(getattr(model, "family", None), "link", None)).__name__ != "Identity"
+    )
+    runs_off = has_log_link and step * abs(model.exog[:, position]).max() > 0.1
+    return not (runs_off or not step <= 0.05 * np.asarray(fitted.bse)[position])
 
 
 def _only_slope(names: list[str]) -> str:

@@ -1,6 +1,7 @@
 """One value for each study, to order, to group or to aggregate them by."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,8 +40,8 @@ def study_groups(
             "The studies have no subgroup column. Name a column, or give one value per study."
         )
     title = _title(dataset, by) or "Subgroup"
-    if isinstance(by, str) and title == dataset.subgroup_column:
-        dataset = dataset.subgroup_rows or dataset
+    if isinstance(by, str) and title in dataset.columns:
+        dataset = merging.rows_for_subgroups(dataset, title)
     is_typed = isinstance(by, str) and dataset.is_typed
     values = _values(dataset, by, "by")
     if isinstance(by, str):
@@ -51,29 +52,29 @@ def study_groups(
 
 def aggregated(dataset: Dataset, by: Any, rho: Any) -> Dataset:
     """One row for each value of ``by``, or for each label."""
-    rho, title = merging.check_rho(rho), _title(dataset, by) or "by"
+    rho = merging.check_rho(rho)
     if by is not None and not isinstance(by, str):
         # Values are given for the rows of the total, which those of the subgroups need not be.
         own = dataset.subgroup_rows is None
         dataset = dataset if own else replace(dataset, subgroup_rows=None, subgroup_column=None)
 
-    def merge(rows: Dataset, apart: str | None) -> Dataset:
-        labels = rows.studies.labels
-        is_typed = isinstance(by, str) and rows.is_typed
-        given = labels if by is None else _values(rows, by, "by")
-        names, notes = values_of(given, title, is_typed=is_typed)
-        if lacking := [label for label, name in zip(labels, names, strict=True) if name is None]:
-            raise InputError(
-                f"'{title}' has no value for {some_of(lacking)}, so their study is not known. Fill "
-                "it in, or leave those rows out with --where."
-            )
-        if isinstance(by, str) and title == rows.label_column:
-            # The labels may have been joined with their years, to tell studies apart.
-            names, notes = values_of(labels, title, is_typed=is_typed)
-        found = merging.aggregate(rows, [str(name) for name in names], rho, apart)
-        return found.with_notes(after=notes)
+    return merging.merged(dataset, partial(_aggregate, by, rho))
 
-    return merging.with_subgroups(dataset, merge)
+
+def _aggregate(by: Any, rho: float, rows: Dataset, apart: str | None) -> Dataset:
+    labels, title = rows.studies.labels, _title(rows, by) or "by"
+    is_typed = isinstance(by, str) and rows.is_typed
+    given = labels if by is None else _values(rows, by, "by")
+    names, notes = values_of(given, title, is_typed=is_typed)
+    if lacking := [label for label, name in zip(labels, names, strict=True) if name is None]:
+        raise InputError(
+            f"'{title}' has no value for {some_of(lacking)}, so their study is not known. Fill it "
+            "in, or leave those rows out with --where."
+        )
+    if isinstance(by, str) and title == rows.label_column:
+        # The labels may have been joined with their years, to tell studies apart.
+        names, notes = values_of(labels, title, is_typed=is_typed)
+    return merging.aggregate(rows, list(map(str, names)), rho, apart).with_notes(after=notes)
 
 
 def _title(dataset: Dataset, by: Any) -> str:
@@ -110,7 +111,7 @@ def _in_order(dataset: Dataset, given: pd.Series, argument: str) -> pd.Series:
         whole = given.index.equals(dataset.index) or len(given) == dataset.input_size
         return aligned(argument, given, dataset.index if whole else dataset.index[dataset.kept])
     # Arrays have no order but that of their user. The rows of a file, or merged ones, do.
-    has_order = dataset.is_typed or dataset.is_merged
+    has_order = dataset.is_typed or dataset.merged_from is not None
     shuffled = not (given.index.is_monotonic_increasing and given.index.dtype.kind in "iu")
     if (has_order and shuffled) or given.index.isin(dataset.studies.labels).any():
         raise InputError(

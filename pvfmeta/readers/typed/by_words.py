@@ -137,12 +137,20 @@ def _owned(
 
 
 def _unlikeliness(found: Candidates, roles: list[str], columns: tuple[int, ...]) -> tuple[int, ...]:
-    """The arms' headers should match, their words be plain, and the columns lie together."""
+    """Conventions come first; then arms whose headers match, plain words and adjacent columns."""
     words = {r: words_beside_arm(found.headers[i]) for r, i in zip(roles, columns, strict=True)}
     unlike = sum(words[r] != words.get(f"{r[:-1]}2") for r in roles if r.endswith("1"))
     meanings = [found.meanings[index] for index in columns]
     after = sum(meaning.is_after for meaning in meanings)
-    return unlike, -after, sum(m.rank for m in meanings), max(columns) - min(columns), min(columns)
+    is_conventional = all(found.is_conventional(index) for index in columns)
+    return (
+        not is_conventional,
+        unlike,
+        -after,
+        sum(m.rank for m in meanings),
+        max(columns) - min(columns),
+        min(columns),
+    )
 
 
 def _is_smd(found: Candidates, reading: Reading, request: Request) -> bool:

@@ -25,6 +25,7 @@ ROLES = (
     *(f"pre_{quantity}{arm}" for arm in ("1", "2", "") for quantity in ("mean", "sd")),
     *(of_arm(quantity, arm) for arm in ("1", "2", "") for quantity in SUMMARIES),
 )
+_CONVENTIONS = vocabulary.CONVENTIONS | set(map(normalise, ROLES))
 _SYNONYMS = {"effect": "estimate", "n1": "total1", "n2": "total2", "total": "n"}
 # What a column must show in some cell to stand for a second column too.
 _COMPOUND = {"events": r"/| of ", "mean": r"±|\+/-|[(\[]", "estimate": r"[(\[]"}
@@ -102,6 +103,10 @@ class Candidates:
             texts = self.table.texts(index)
             self._filled[index] = np.array([t.casefold() not in MISSING for t in texts], bool)
         return self._filled[index]
+
+    def is_conventional(self, index: int) -> bool:
+        """Whether the user named a column, or it has a well-known program's header or our own."""
+        return index in self.named.values() or normalise(self.headers[index]) in _CONVENTIONS
 
     def is_mostly_filled(self, index: int) -> bool:
         return bool(self.filled(index).sum() > len(self.table.rows) / 2)

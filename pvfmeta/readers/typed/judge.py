@@ -8,7 +8,7 @@ import numpy as np
 
 from pvfmeta._notes import some_of
 from pvfmeta.effects.dataset import Dataset
-from pvfmeta.effects.measures import MEASURES
+from pvfmeta.effects.measures import MEASURES, measures_of
 from pvfmeta.readers.table import normalise
 from pvfmeta.readers.typed import by_structure, question, vocabulary
 from pvfmeta.readers.typed.headers import words_of
@@ -32,7 +32,12 @@ def judge(sheet: Sheet) -> Reading:
         raise question.on_missing_header(sheet)
     if leader is None:
         named = [each for each in readings if each.standing == Standing.NAMED]
-        if sheet.misfits and not named and not any(map(sheet.trial, readings)):
+        if (
+            sheet.misfits
+            and sheet.request.change is None
+            and not named
+            and not any(map(sheet.trial, readings))
+        ):
             return sheet.misfits[0]  # reading it says why the measure cannot be had
         raise question.on_no_full_set(sheet)
     checks: list[Callable[[Sheet, Reading], Objection]]
@@ -153,7 +158,8 @@ def _rivals(sheet: Sheet, leader: Reading) -> Objection:
         cause = f"The columns {differing} disagree, so they are not all of one effect."
 
     def is_of_one_outcome(reading: Reading) -> bool:
-        return bool(frozenset.intersection(*map(words_of, sheet.headers(reading))))
+        shared = frozenset.intersection(*map(words_of, sheet.headers(reading)))
+        return any(len(word) > 2 for word in shared)
 
     return cause, sorted([leader, *rivals], key=lambda each: not is_of_one_outcome(each))
 
@@ -165,17 +171,23 @@ def _measure(sheet: Sheet, reading: Reading) -> str | None:
 
 def _is_rival(sheet: Sheet, leader: Reading, other: Reading) -> bool:
     family = [_FAMILIES.get(each.kind, each.kind) for each in (leader, other)]
-    if other.used == leader.used or family[0] != family[1] or not sheet.filled(other).any():
+    # The word lists put data by arm first. Estimates lead only if the arms have other words.
+    is_raw_beside = family == ["estimates", "arms"] and other.standing == Standing.SURE
+    if other.used == leader.used or not sheet.filled(other).any():
+        return False
+    if family[0] != family[1] and not is_raw_beside:
         return False
     if sheet.background(other) - sheet.background(leader):
         return False
-    if sheet.is_conventional(leader) and not sheet.is_conventional(other):
+    if sheet.is_conventional(leader) and not (sheet.is_conventional(other) or other.arms):
         return False
     if other.standing == Standing.GUESS and not _may_be_another_outcome(sheet, leader, other):
         return False
     own, theirs = sheet.trial(leader), sheet.trial(other)
     if own and not theirs and (other.kind == leader.kind != "estimates" or not other.layout):
         return False
+    if is_raw_beside:
+        return own is not None and theirs is not None and not _are_results_of(own, theirs)
     if other.columns.keys() == leader.columns.keys():
         return _differ_in_cells(sheet, leader, other)
     if family[0] != "estimates":
@@ -218,6 +230,16 @@ def _differ_in_cells(sheet: Sheet, leader: Reading, other: Reading) -> bool:
             or ("-" in own[row]) != ("-" in theirs[row])
             for row in filled
         ):
+            return True
+    return False
+
+
+def _are_results_of(estimates: Dataset, raw: Dataset) -> bool:
+    """Whether some measure of the raw data, in either direction, gives the estimates."""
+    for code, sign in itertools.product(measures_of(raw.studies.kind), (1, -1)):
+        effect, variance = MEASURES[code].effects(raw.studies.data)
+        studies = replace(raw.studies, effect=sign * effect, variance=abs(variance))
+        if np.isfinite(effect).all() and not _contradict(estimates, replace(raw, studies=studies)):
             return True
     return False
 

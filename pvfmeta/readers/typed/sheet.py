@@ -13,9 +13,9 @@ from pvfmeta.effects.dataset import Dataset
 from pvfmeta.effects.measures import measures_of
 from pvfmeta.numerics import Array
 from pvfmeta.readers.request import Request
-from pvfmeta.readers.table import Table, normalise
+from pvfmeta.readers.table import Table
 from pvfmeta.readers.typed import annotations, arm_rows, by_structure, by_words, vocabulary
-from pvfmeta.readers.typed.candidates import ROLES, Candidates
+from pvfmeta.readers.typed.candidates import Candidates
 from pvfmeta.readers.typed.extract import extract
 from pvfmeta.readers.typed.headers import words_of
 from pvfmeta.readers.typed.layout import Layout, layout_of
@@ -23,7 +23,6 @@ from pvfmeta.readers.typed.reading import ASIDE, ONE_GROUP, ArmRows, Reading, St
 
 _MOST_PROPOSED, _TRIAL_ROWS = 24, 200
 _OF_CHANGES = ("MC", "SMCR")
-_CONVENTIONS = vocabulary.CONVENTIONS | set(map(normalise, ROLES))
 
 
 class Sheet:
@@ -170,9 +169,12 @@ class Sheet:
 
     def is_conventional(self, reading: Reading) -> bool:
         """Whether it has the headers of a well-known program, or the names of our roles."""
-        own = (normalise(self.table.headers[index]) for index in reading.used - self.named)
         is_filled = self.filled(reading).sum() > len(self.table.rows) / 2
-        return bool(is_filled) and not reading.arms and _CONVENTIONS.issuperset(own)
+        return (
+            bool(is_filled)
+            and not reading.arms
+            and all(map(self.found.is_conventional, reading.used))
+        )
 
     def arranged(self, reading: Reading) -> tuple[Table, Request, Layout]:
         """The table with a row for each comparison, and what to take from it."""
