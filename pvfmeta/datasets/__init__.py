@@ -4,7 +4,7 @@ from importlib import resources
 
 import pandas as pd
 
-from pvfmeta._errors import unknown_name
+from pvfmeta._errors import known_name
 
 __all__ = ["load"]
 
@@ -48,8 +48,7 @@ def load(name: str) -> pd.DataFrame:
     DataFrame
         Its ``attrs`` hold the ``description``, the ``source`` and the source's ``measure``.
     """
-    if name not in _ABOUT:
-        raise unknown_name("example", name, _ABOUT)
+    name = known_name("example", name, _ABOUT)
     with (resources.files(__name__) / f"{name}.csv").open(encoding="utf-8") as stream:
         frame = pd.read_csv(stream)
     frame.attrs.update(zip(("measure", "description", "source"), _ABOUT[name], strict=True))

@@ -113,9 +113,15 @@ def resolve_all(argument: str, choices: Any) -> list[Entry]:
     if not found:
         raise InputError(f"No {argument} was given. Name at least one.")
     found = told_apart(found)
+    # Settings such as functions cannot be written out, so parts of one class get numbers.
     for key, count in Counter(entry.key for entry in found).items():
-        if count > 1:
+        alike = [index for index, entry in enumerate(found) if entry.key == key and count > 1]
+        if len({type(found[index].part) for index in alike}) > 1 or (
+            alike and not found[alike[0]].params
+        ):
             raise InputError(f"Two different parts are named {key!r}. Rename one.")
+        for number, index in enumerate(alike, start=1):
+            found[index] = replace(found[index], alias=f"{found[index].name} #{number}")
     return found
 
 

@@ -14,7 +14,7 @@ from pvfmeta import hookspecs
 from pvfmeta._errors import PluginError, unknown_name
 from pvfmeta.contracts.generators import Generator
 from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator, Part, Provider, arguments_of
-from pvfmeta.registry.settings import plain, settings_of, written
+from pvfmeta.registry.settings import are_equal, plain, settings_of, written
 
 KINDS: dict[str, type[Part]] = {
     "combiner": Combiner,
@@ -94,10 +94,10 @@ class Entry:
         alike = type(self.part) is type(other.part) and self.name == other.name
         # Without settings, two instances may still differ in what was set on them afterwards.
         states = (
-            {k: plain(v) for k, v in vars(e.part).items() if k != "_constructed_with"}
-            for e in (self, other)
+            [settings_of(part), {k: v for k, v in vars(part).items() if k != "_constructed_with"}]
+            for part in (self.part, other.part)
         )
-        return alike and self.params == other.params and next(states) == next(states)
+        return alike and are_equal(*states)
 
     def __str__(self) -> str:
         return f"{self.kind} {self.key!r}"

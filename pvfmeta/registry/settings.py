@@ -3,6 +3,7 @@
 import ast
 import inspect
 import math
+import pickle
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -39,6 +40,25 @@ def plain(value: Any) -> Any:
     return _literal(value)
 
 
+def are_equal(first: Any, second: Any) -> bool:
+    """Whether two settings are sure to be the same. Two lambdas never are, though they look it."""
+    if first is second:
+        return True
+    first, second = (
+        v.tolist() if isinstance(v, np.ndarray | np.generic) else v for v in (first, second)
+    )
+    if isinstance(first, Mapping) and isinstance(second, Mapping):
+        return first.keys() == second.keys() and all(are_equal(first[k], second[k]) for k in first)
+    if isinstance(first, list | tuple) and isinstance(second, list | tuple):
+        return len(first) == len(second) and all(map(are_equal, first, second))
+    if isinstance(first, str | int | float):
+        return plain(first) == plain(second)
+    try:
+        return pickle.dumps(first) == pickle.dumps(second)
+    except Exception:  # what cannot be pickled raises errors of many kinds
+        return False
+
+
 def _literal(value: Any) -> str:
     value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
     return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
@@ -72,6 +92,8 @@ def configured(part: Part, text: str) -> Part:
         ) from None
     try:
         named = signature.bind_partial(*arguments).arguments
+        for name in named.keys() & keywords.keys():
+            raise TypeError(f"it was given {name!r} twice")
         return type(part)(**{**arguments_of(part), **named, **keywords})
     except Exception as error:
         why = re.sub(r"^[\w.<>]+\(\) ", "it ", str(error)).rstrip(".")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pvfmeta._errors import FitError, InputError, unknown_name
+from pvfmeta._errors import FitError, InputError, known_name
 from pvfmeta.effects.intake import as_floats
 from pvfmeta.effects.statistics import Homogeneity, tau2_interval, typical_variance
 from pvfmeta.engine.settings import USUAL
@@ -113,8 +113,7 @@ class MetaResults(BaseResults):
                 f"value must be one finite number, not {value!r}. For a ratio, give its log."
             )
         tails = {"two-sided": self.confidence_curve, "larger": self.cdf, "smaller": self.sf}
-        if alternative not in tails:
-            raise unknown_name("alternative", alternative, tails)
+        alternative = known_name("alternative", alternative, tails)
         df, pvalue = self._fit.df, float(tails[alternative](value))
         return MeanTest(self._fit.statistic(value), pvalue, df, "normal" if df is None else "t")
 

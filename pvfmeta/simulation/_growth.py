@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from pvfmeta.simulation._plan import Trial
+from pvfmeta.simulation._plan import Chunk, Plan, Trial, levels_key
 from pvfmeta.simulation._scenarios import digest
+from pvfmeta.simulation._store import Store
 
 Record = dict[str, Any]
 
@@ -33,23 +34,24 @@ def name_work(study: Record, trials: Sequence[Trial], stored: Record | None) -> 
     n_sim = study["design"]["n_sim"]
     for cell in study["cells"]:
         parts = [(cell[part]["name"], cell[part]["params"]) for part in _PARTS]
-        cell["id"] = digest((parts, _rounded(next(iter(cell["probes"].values())))))
+        probes = [next(iter(cell["probes"].values())), *cell.get("on_scenarios", {}).values()]
+        cell["id"] = digest((parts, *map(_rounded, probes)))
     for scenario, trial in zip(study["scenarios"], trials, strict=True):
-        own = digest((_levels(study, scenario), scenario["key"], _rounded(scenario["probe"])))
+        levels = levels_key(study, scenario)
+        plugins = filter(
+            None, (cell.get("on_scenarios", {}).get(levels) for cell in study["cells"])
+        )
+        own = digest((levels, scenario["key"], *map(_rounded, [scenario["probe"], *plugins])))
         sizes = enumerate(trial.chunk_sizes(n_sim))
         scenario["chunks"] = [f"{own}-{number}x{size}" for number, size in sizes]
     if stored is not None:
         _check_settings(stored["design"], study["design"])
-        _take_over_scenarios(stored, study, trials)
-        _take_over_cells(stored, study)
+        redrawn = _take_over_scenarios(stored, study, trials)
+        _take_over_cells(stored, study, redrawn)
 
 
 def _rounded(values: Sequence[float | None]) -> list[str]:
     return [f"{value or 0:.4g}" for value in values]
-
-
-def _levels(study: Record, scenario: Record) -> str:
-    return repr(sorted((study["design"]["constants"] | scenario["factors"]).items()))
 
 
 def _check_settings(there: Record, here: Record) -> None:
@@ -69,16 +71,21 @@ def _check_settings(there: Record, here: Record) -> None:
             raise ConflictError(f"{name} is {shown[0]} there, and {shown[1]} here")
 
 
-def _take_over_scenarios(stored: Record, study: Record, trials: Sequence[Trial]) -> None:
-    present = {_levels(study, s): (s, t) for s, t in zip(study["scenarios"], trials, strict=True)}
+def _take_over_scenarios(stored: Record, study: Record, trials: Sequence[Trial]) -> set[str]:
+    """Return the scenarios whose data are drawn anew."""
+    redrawn = set()
+    present = {
+        levels_key(study, s): (s, t) for s, t in zip(study["scenarios"], trials, strict=True)
+    }
     for before in stored["scenarios"]:
-        if _levels(stored, before) not in present:
+        if levels_key(stored, before) not in present:
             raise ConflictError(f"the scenario {before['factors']} is there, and not here")
-        now, trial = present[_levels(stored, before)]
+        now, trial = present[levels_key(stored, before)]
         if abs(before["median_offset"] - now["median_offset"]) > 1e-9:
             raise ConflictError("a distribution has been changed")
         if before["key"] != now["key"]:
             # A constant has become a factor, and so part of the random stream.
+            redrawn.add(levels_key(stored, before))
             continue
         probes = before["probe"] or now["probe"], now["probe"]
         if len(probes[0]) != len(probes[1]) or not np.allclose(*probes, rtol=1e-6, atol=0):
@@ -89,9 +96,10 @@ def _take_over_scenarios(stored: Record, study: Record, trials: Sequence[Trial])
         for number, (old, new) in enumerate(zip(*sizes, strict=False)):
             if old == new:
                 now["chunks"][number] = before["chunks"][number]
+    return redrawn
 
 
-def _take_over_cells(stored: Record, study: Record) -> None:
+def _take_over_cells(stored: Record, study: Record, redrawn: set[str]) -> None:
     for before in stored["cells"]:
         method, adjuster, provider = cell_names(before)
         named = [cell for cell in study["cells"] if _is_named_alike(before, cell)]
@@ -107,11 +115,9 @@ def _take_over_cells(stored: Record, study: Record) -> None:
                     "settings"
                 )
             )
-        same = [cell for cell in named if _gives_the_same(before, cell)]
+        same = [cell for cell in named if _gives_the_same(before, cell, redrawn)]
         if not same:
-            raise ConflictError(
-                f"{method} with {adjuster} has been changed, and now gives other results"
-            )
+            raise _changed(before)
         same[0]["id"] = before["id"]
 
 
@@ -125,7 +131,16 @@ def _is_named_alike(before: Record, now: Record) -> bool:
     )
 
 
-def _gives_the_same(before: Record, now: Record) -> bool:
+def _gives_the_same(before: Record, now: Record, redrawn: set[str]) -> bool:
+    for levels in (
+        before.get("on_scenarios", {}).keys() & now.get("on_scenarios", {}).keys() - redrawn
+    ):
+        old, new = (
+            np.array(c["on_scenarios"][levels], float).reshape(3, -1) for c in (before, now)
+        )
+        spread = np.nan_to_num(np.fmax.reduce(old) - np.fmin.reduce(old))
+        if not np.isclose(old, new, rtol=1e-6, atol=4e-4 * spread, equal_nan=True).all():
+            return False
     for form, values in before["probes"].items():
         own = now["probes"].get(form) if form else next(iter(now["probes"].values()))
         # An average over tau2 is known to 1e-4 of a width, and the probe's widths are about 1.
@@ -133,3 +148,31 @@ def _gives_the_same(before: Record, now: Record) -> bool:
         if not np.allclose(both[0], both[1], rtol=0, atol=2e-4, equal_nan=True):
             return False
     return True
+
+
+def check_unprobed(
+    plan: Plan, trials: Sequence[Trial], study: Record, stored: Record, store: Store
+) -> None:
+    """A folder may hold no probes of its plugins. A chunk of each scenario is then done again."""
+    unprobed = {cell["id"] for cell in stored["cells"] if "on_scenarios" not in cell}
+    cells = study["cells"]
+    for trial, scenario in zip(trials, study["scenarios"], strict=True):
+        own = [
+            i
+            for i in scenario["cells"]
+            if cells[i]["id"] in unprobed and "on_scenarios" in cells[i]
+        ]
+        done = store.read(scenario["chunks"][0]) if own else {}
+        if own := [index for index in own if cells[index]["id"] in done]:
+            size = trial.chunk_sizes(study["design"]["n_sim"])[0]
+            again = plan.work(Chunk("", trial.scenario, 0, size, trial.median_offset, own))
+            for index, result in zip(own, again, strict=True):
+                # The answers and the intervals that cover. Rounding may move the odd limit.
+                stored_tally = done[cells[index]["id"]].tally
+                if (abs(result.tally.outcomes[:3] - stored_tally.outcomes[:3]) > 1).any():
+                    raise _changed(cells[index])
+
+
+def _changed(cell: Record) -> ConflictError:
+    method, adjuster, _ = cell_names(cell)
+    return ConflictError(f"{method} with {adjuster} has been changed, and now gives other results")

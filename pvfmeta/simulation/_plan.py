@@ -139,7 +139,7 @@ def prepare(design: Design) -> tuple[Plan, list[Trial], dict[str, Any]]:
     )
     scenarios = [trial.scenario.factors for trial in trials]
     settings = "alternative", "level", "n_sim", "seed", "prediction", "keep"
-    study = {
+    study: dict[str, Any] = {
         "design": {
             "generator": grid.generator.name,
             "factors": {n: list(dict.fromkeys(s[n] for s in scenarios)) for n in scenarios[0]},
@@ -155,6 +155,14 @@ def prepare(design: Design) -> tuple[Plan, list[Trial], dict[str, Any]]:
             _describe_cell(plan, cell, {f: probes[f] for f in forms}) for cell, forms in suited
         ],
     }
+    for trial, scenario in zip(trials, study["scenarios"], strict=True):
+        # Built-in parts change only with the version. A plugin may fail on some data alone.
+        own = [i for i in scenario["cells"] if any(part.origin != "pvfmeta" for part in cells[i])]
+        for index in own:
+            probed = _probed(plan, cells[index], trial.drawn.batch)
+            study["cells"][index].setdefault("on_scenarios", {})[levels_key(study, scenario)] = (
+                probed
+            )
     return plan, trials, study
 
 
@@ -180,16 +188,22 @@ def _describe_scenario(trial: Trial, suited: list[tuple[Cell, list[str]]]) -> di
     }
 
 
-def _describe_cell(plan: Plan, cell: Cell, probes: dict[str, Batch]) -> dict[str, Any]:
-    def probed(probe: Batch) -> list[float | None]:
-        (table,) = plan.fit(probe, [cell], LIMITS)
-        values = np.ravel([table.columns[name] for name in LIMITS])
-        return [float(value) if np.isfinite(value) else None for value in values]
+def levels_key(study: dict[str, Any], scenario: dict[str, Any]) -> str:
+    """What tells a scenario from all others, however its design grows."""
+    return repr(sorted((study["design"]["constants"] | scenario["factors"]).items()))
 
+
+def _probed(plan: Plan, cell: Cell, probe: Batch) -> list[float | None]:
+    (table,) = plan.fit(probe, [cell], LIMITS)
+    values = np.ravel([table.columns[name] for name in LIMITS])
+    return [float(value) if np.isfinite(value) else None for value in values]
+
+
+def _describe_cell(plan: Plan, cell: Cell, probes: dict[str, Batch]) -> dict[str, Any]:
     return {
         **{name: {**e.record(), "key": e.key} for name, e in zip(cell._fields, cell, strict=True)},
         "label": cell.method.label,
-        "probes": {form: probed(probe) for form, probe in probes.items()},
+        "probes": {form: _probed(plan, cell, probe) for form, probe in probes.items()},
     }
 
 

@@ -14,7 +14,7 @@ from pvfmeta._errors import InputError, PvfmetaWarning
 from pvfmeta._files import PathLike
 from pvfmeta.simulation import _workers
 from pvfmeta.simulation._design import Design
-from pvfmeta.simulation._growth import ConflictError, name_work
+from pvfmeta.simulation._growth import ConflictError, check_unprobed, name_work
 from pvfmeta.simulation._like import Like
 from pvfmeta.simulation._outputs import save
 from pvfmeta.simulation._plan import CELL_KEYS, Chunk, prepare
@@ -110,6 +110,8 @@ def _complete(
     study |= {"begun_in_format": begun} if begun else {}
     try:
         name_work(study, trials, stored)
+        if stored:
+            check_unprobed(plan, trials, study, stored, store)
     except ConflictError as conflict:
         raise InputError(
             f"{store.folder} holds a different design: {conflict}. Nothing was overwritten. A "
@@ -146,4 +148,8 @@ def _complete(
 
 def _outline(study: dict[str, Any]) -> list[Any]:
     cells, scenarios = study["cells"], study["scenarios"]
-    return [study["design"], [cell["id"] for cell in cells], [each["chunks"] for each in scenarios]]
+    return [
+        study["design"],
+        [(cell["id"], "on_scenarios" in cell) for cell in cells],
+        [each["chunks"] for each in scenarios],
+    ]

@@ -41,7 +41,7 @@ CASES = {
     "alpha of summary": (lambda: GOOD.compare().summary(0), "alpha=0.05"),
     "q": (lambda: GOOD.fit().ppf(97.5), "use 0.975"),
     "method": (lambda: GOOD.fit("edginton"), "Did you mean 'edgington'.*fisher"),
-    "adjuster": (lambda: GOOD.fit(heterogeneity="REML"), "Did you mean 'reml'"),
+    "adjuster": (lambda: GOOD.fit(heterogeneity="RELM"), "Did you mean 'reml'"),
     "alternative": (lambda: GOOD.fit(alternative="two-sided"), "greater, less"),
     "class": (lambda: GOOD.fit(pm.Combiner), "with brackets"),
     "example": (lambda: pm.datasets.load("steroids"), "corticosteroids"),

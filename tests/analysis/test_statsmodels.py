@@ -136,7 +136,7 @@ def test_the_provider_t_is_averaged_over_the_random_effect():
 @pytest.mark.parametrize(
     ("guess", "remedy"),
     [
-        (lambda: BCG.fit("dl"), "dersimonian_laird"),
+        (lambda: BCG.fit("chi2"), "dersimonian_laird"),
         (lambda: BCG.fit(method_re="dl"), "heterogeneity="),
         (lambda: BCG.fit(use_t=True), "hartung_knapp"),
         (lambda: pm.MetaAnalysis([1, 2], [1, 1]), "variance="),
