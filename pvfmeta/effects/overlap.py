@@ -110,7 +110,7 @@ def between_subgroups(
     dataset: Dataset, groups: Sequence[str | None], header: str
 ) -> Iterator[Note]:
     """The test for differences takes the subgroups to be of different people."""
-    members = defaultdict(set)
+    members: dict[str, set[str | None]] = defaultdict(set)
     for label, group in zip(dataset.studies.labels, groups, strict=True):
         members[label] |= {group} - {None}
     shared = [label for label, own in members.items() if len(own) > 1]
@@ -119,7 +119,7 @@ def between_subgroups(
         rows = rows.merged_from.rows
     if rows is not dataset and header in rows.columns:
         groups = [cells[0] for cells in rows.cells([header], rows.kept)]
-    controls = defaultdict(set)
+    controls: dict[tuple[str, tuple[float, ...]], set[str | None]] = defaultdict(set)
     for label, arm, group in zip(rows.studies.labels, control_arms(rows), groups, strict=False):
         controls[label, arm] |= {group} - {None}
     form = _CONTROL_FORMS.get(rows.studies.kind, "")

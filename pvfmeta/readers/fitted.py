@@ -62,7 +62,7 @@ def read_statsmodels(results: Any, param: str | int | None) -> Fitted:
                 "Fit it again, or leave it out."
             )
             warnings.warn(notes[-1], PvfmetaWarning, stacklevel=3)
-    data = {"df": df} if np.isfinite(df).any() else {}
+    data: dict[str, Any] = {"df": df} if np.isfinite(df).any() else {}
     sizes = [_participants(fitted) for _, fitted in models]
     if None not in sizes:
         data["n"] = sizes

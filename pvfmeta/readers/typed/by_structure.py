@@ -35,7 +35,7 @@ _STUMPS = {"x": "events", "r": "events", "e": "events", "y": "mean", "s": "sd", 
 _STUMPS |= dict.fromkeys(("resp", "pos", "yes", "success"), "events")
 _STUMPS |= dict.fromkeys(("fail", "neg", "non", "failures"), "nonevents")
 _STUMPS |= dict.fromkeys(("randomized", "randomised", "analysed", "analyzed"), "n")
-_NO_COUNTS = ("label", "year", "estimate", "variance", "lower", "upper")
+_NO_COUNTS = ("label", "year", "estimate", "variance", "lower", "upper", "total1", "total2")
 _MOST_SETS = 12  # more than a message shows
 _MOST_ARMS, _LONGEST_NAME, _SAMPLE, _DEEPEST = 16, 3, 30, 500
 

@@ -225,7 +225,7 @@ def _levels(
     table: Table, layout: Layout, source: Source, labels: list[str], filled: Array
 ) -> tuple[Array, dict[str, str]]:
     """Each row's confidence level: that in its interval's cell, or in a column, or else NaN."""
-    levels, header = np.full(len(labels), np.nan), {}
+    levels, header = np.full(len(labels), np.nan), dict[str, str]()
     if layout.level is not None:
         read, header = read_columns(table, {"level": layout.level}, labels, needed=filled)
         levels = np.where(read["level"] > 1, read["level"] / 100, read["level"])

@@ -55,8 +55,8 @@ class Sheet:
 
     def _was_weighed(self, reading: Reading) -> bool:
         """Whether the word lists know all of its estimates' columns, and paired them otherwise."""
-        roles = (self.found.meanings[index].role for index in reading.used)
-        return reading.kind == "estimates" and all(roles)
+        roles = [self.found.meanings[index].role for index in reading.columns.values()]
+        return roles[0] == "estimate" and all(roles)
 
     @cached_property
     def misfits(self) -> list[Reading]:
