@@ -1,7 +1,7 @@
 """Meta-analysis by combined p-value functions.
 
 The names in ``__all__``, with those of ``datasets``, ``simulation`` and ``testing``, are the
-public interface. Every other module is private.
+public interface. A module is private if a part of its path starts with an underscore.
 """
 
 import importlib
@@ -12,18 +12,18 @@ from pvfmeta._version import __version__
 
 if TYPE_CHECKING:
     from pvfmeta import datasets, simulation, testing
-    from pvfmeta.batch import fit_many
-    from pvfmeta.builtin.half_normal import HalfNormal
-    from pvfmeta.contracts.generators import Generator, Sample
-    from pvfmeta.contracts.heterogeneity import Heterogeneity
-    from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator, Provider, hookimpl
-    from pvfmeta.contracts.pvalues import PValues
-    from pvfmeta.contracts.studies import Studies
-    from pvfmeta.model import MetaAnalysis
-    from pvfmeta.registry import available, register, unregister
-    from pvfmeta.results.comparison import Comparison
-    from pvfmeta.results.single import MetaResults
-    from pvfmeta.review import Review
+    from pvfmeta._api.batch import fit_many
+    from pvfmeta._api.comparison import Comparison
+    from pvfmeta._api.fit_results import MetaResults
+    from pvfmeta._api.model import MetaAnalysis
+    from pvfmeta._api.review import Review
+    from pvfmeta._builtin.half_normal import HalfNormal
+    from pvfmeta._contracts.generators import Generator, Sample
+    from pvfmeta._contracts.heterogeneity import Heterogeneity
+    from pvfmeta._contracts.parts import Adjuster, Combiner, Comparator, Provider, hookimpl
+    from pvfmeta._contracts.pvalues import PValues
+    from pvfmeta._contracts.studies import Studies
+    from pvfmeta._registry import available, register, unregister
 
 __all__ = [
     "Adjuster",
@@ -58,18 +58,18 @@ __all__ = [
 
 # Names load on first use, so that the command line starts without waiting for pandas.
 _HOMES = {
-    "batch": ["fit_many"],
-    "builtin.half_normal": ["HalfNormal"],
-    "contracts.parts": ["Adjuster", "Combiner", "Comparator", "Provider", "hookimpl"],
-    "contracts.heterogeneity": ["Heterogeneity"],
-    "contracts.pvalues": ["PValues"],
-    "contracts.studies": ["Studies"],
-    "contracts.generators": ["Generator", "Sample"],
-    "review": ["Review"],
-    "model": ["MetaAnalysis"],
-    "registry": ["available", "register", "unregister"],
-    "results.comparison": ["Comparison"],
-    "results.single": ["MetaResults"],
+    "_api.batch": ["fit_many"],
+    "_api.comparison": ["Comparison"],
+    "_api.fit_results": ["MetaResults"],
+    "_api.model": ["MetaAnalysis"],
+    "_api.review": ["Review"],
+    "_builtin.half_normal": ["HalfNormal"],
+    "_contracts.generators": ["Generator", "Sample"],
+    "_contracts.heterogeneity": ["Heterogeneity"],
+    "_contracts.parts": ["Adjuster", "Combiner", "Comparator", "Provider", "hookimpl"],
+    "_contracts.pvalues": ["PValues"],
+    "_contracts.studies": ["Studies"],
+    "_registry": ["available", "register", "unregister"],
 }
 
 

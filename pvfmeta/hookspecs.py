@@ -1,11 +1,11 @@
-"""Private. The hooks. docs/hooks.md describes them for plugin authors."""
+"""The hooks. docs/hooks.md describes them for plugin authors."""
 
 from collections.abc import Iterable
 
 import pluggy
 
-from pvfmeta.contracts.generators import Generator
-from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator, Provider
+from pvfmeta._contracts.generators import Generator
+from pvfmeta._contracts.parts import Adjuster, Combiner, Comparator, Provider
 
 hookspec = pluggy.HookspecMarker("pvfmeta")
 

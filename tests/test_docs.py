@@ -17,8 +17,8 @@ from references import DATA, ROOT
 
 import pvfmeta as pm
 from pvfmeta import hookspecs
+from pvfmeta._readers.typed.headers import meaning_of
 from pvfmeta.cli import main
-from pvfmeta.readers.typed.headers import meaning_of
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("plugins/*/README.md")])
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)

@@ -1,4 +1,4 @@
-"""Turns the flags of the ``pvfmeta`` command into calls. Private. Heavy imports come late."""
+"""Turns the flags of the ``pvfmeta`` command into calls. Heavy imports come late."""
 
 import contextlib
 import errno
@@ -55,7 +55,7 @@ class _Program(click.Group):
             try:
                 return super().invoke(ctx)
             except PvfmetaError as error:
-                from pvfmeta.present.escaping import one_line
+                from pvfmeta._outputs.escaping import one_line
 
                 click.echo("Error: " + "\n".join(map(one_line, str(error).split("\n"))), err=True)
                 ctx.exit(2)

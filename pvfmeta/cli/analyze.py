@@ -73,7 +73,7 @@ def analyze(
 
     FILE is a CSV, TSV, xlsx, xls or ods table, a Cochrane export, or - for standard input.
     """
-    from pvfmeta.results.presentation import check_outputs
+    from pvfmeta._api.presentation import check_outputs
 
     if figure and not plot:
         raise pm.InputError("--figure chooses what --plot writes. Add --plot FILE.")

@@ -22,7 +22,7 @@ def deliver(
 
 def remark(notes: Iterable[str], kind: str = "Note") -> None:
     """Write each note on a line of standard error."""
-    from pvfmeta.present.escaping import one_line
+    from pvfmeta._outputs.escaping import one_line
 
     for note in notes:
         click.echo(f"{kind}: {one_line(note)}", err=True)

@@ -12,7 +12,7 @@ import pvfmeta as pm
 @click.option("--check", is_flag=True, help="Run the conformance checks. Exit with 1 if any fails.")
 def plugins(check: bool) -> None:
     """List the methods that are installed, and any plugin that failed to load."""
-    from pvfmeta import registry
+    from pvfmeta import _registry as registry
 
     with warnings.catch_warnings():
         # The same messages follow below the list.
@@ -38,7 +38,7 @@ def _list(rows: list[list[str]]) -> None:
 
 
 def _check() -> bool:
-    from pvfmeta import registry
+    from pvfmeta import _registry as registry
 
     failed = False
     for entry in registry.entries():

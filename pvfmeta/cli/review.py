@@ -36,7 +36,7 @@ def review(
     FILE is a Cochrane export, or a table with several outcomes and --split. An analysis that has
     no answer is listed with the reason, and does not stop the rest.
     """
-    from pvfmeta.results.presentation import check_outputs
+    from pvfmeta._api.presentation import check_outputs
 
     if totals and given["recommended"]:
         raise pm.InputError(

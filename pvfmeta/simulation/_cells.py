@@ -4,18 +4,19 @@ import contextlib
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pvfmeta import registry
+from pvfmeta import _registry as registry
+from pvfmeta._contracts.studies import ROLES
+from pvfmeta._effects.batches import Batch
+from pvfmeta._engine.many import Cell
+from pvfmeta._engine.pipeline import Pipeline
+from pvfmeta._engine.settings import Settings
 from pvfmeta._errors import InputError, PvfmetaError
-from pvfmeta.contracts.studies import ROLES
-from pvfmeta.effects.batches import Batch
-from pvfmeta.engine.pipeline import Pipeline
-from pvfmeta.engine.settings import Settings
-from pvfmeta.inference.curve import BATCH
-from pvfmeta.registry.parts import Entry
+from pvfmeta._inference.curve import BATCH
+from pvfmeta._registry.parts import Entry
 
 # Small data sets, on which a part shows what it can do and whether it has been changed.
 _EFFECT = [[-0.6, 0.1, 0.3, 1.2], [0.15, 0.2, 0.3, 0.1], [0.9, -0.2, 0.4, 0.5]]
@@ -32,18 +33,6 @@ _RAW: dict[str, tuple[Any, ...]] = {
     "single_means": (_MEANS, _SDS, _SIZES),
     "correlations": (np.tanh(_EFFECT), _SIZES),
 }
-
-
-class Cell(NamedTuple):
-    """One row of the summary in each scenario."""
-
-    method: Entry
-    adjuster: Entry
-    provider: Entry
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return tuple(entry.key for entry in self)
 
 
 def form_of(batch: Batch) -> str:

@@ -7,16 +7,17 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Self
 
-from pvfmeta import registry
+from pvfmeta import _registry as registry
+from pvfmeta._analyses.like import Like
+from pvfmeta._api.model import MetaAnalysis, dataset_of
+from pvfmeta._builtin.true_effects import Draw
+from pvfmeta._contracts.generators import Generator
+from pvfmeta._contracts.parts import Adjuster, Combiner, Comparator, Provider
+from pvfmeta._engine.scenarios import DEFAULT_SEED, Grid
+from pvfmeta._engine.settings import ALTERNATIVES, DEFAULT_METHODS, PAPER_COMBINERS
 from pvfmeta._errors import InputError, unknown_name
 from pvfmeta._files import PathLike
-from pvfmeta.builtin.true_effects import Draw
-from pvfmeta.contracts.generators import Generator
-from pvfmeta.contracts.parts import Adjuster, Combiner, Comparator, Provider
-from pvfmeta.engine.settings import ALTERNATIVES, DEFAULT_METHODS, PAPER_COMBINERS
-from pvfmeta.model import MetaAnalysis
-from pvfmeta.simulation._like import Like, LikeMany, named_models
-from pvfmeta.simulation._scenarios import Grid
+from pvfmeta.simulation._like import LikeMany, named_models
 
 FILE_FORMAT = 1
 _WITH_CLT = ("edgington_clt", *PAPER_COMBINERS[1:])
@@ -106,7 +107,7 @@ class Design:
     alternative: str = "greater"
     level: float = 0.95
     n_sim: int = 20_000
-    seed: int = 2025
+    seed: int = DEFAULT_SEED
     keep: bool = False
     scenarios: Iterable[Mapping[str, Any]] | None = field(default=None, hash=False)
 
@@ -161,7 +162,7 @@ class Design:
         """
         keys: dict[str, Any] = {"factors": {} if tau2 is None else {"tau2": tau2}}
         if isinstance(model, MetaAnalysis):
-            keys["generator"] = Like(model)
+            keys["generator"] = Like(dataset_of(model))
         else:
             keys["generator"] = several = LikeMany(named_models(model))
             is_given = tau2 is not None or "tau2" in (other_keys.get("factors") or {})

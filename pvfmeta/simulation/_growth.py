@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from pvfmeta._engine.scenarios import digest
 from pvfmeta.simulation._plan import Chunk, Plan, Trial, levels_key
-from pvfmeta.simulation._scenarios import digest
 from pvfmeta.simulation._store import Store
 
 Record = dict[str, Any]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvfmeta.numerics import Array
+from pvfmeta._numerics import Array
 
 # Stored results depend on this order, and on the number of bins.
 VARIABLES = (

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from pvfmeta._files import write_atomically
-from pvfmeta.present.escaping import spreadsheet_text
+from pvfmeta._outputs.escaping import spreadsheet_text
 from pvfmeta.simulation._results import SimulationResults, adjusters_of, drawn_factors
 
 _SAVED_FIGURES = ("coverage", "bias", "width", "skew_kappa", "prediction_coverage")
@@ -16,7 +16,7 @@ _MOST_SAVED_SLICES = 12
 
 def save(results: SimulationResults, folder: Path) -> None:
     """Write the tables, the report, and a figure of the main measures for each slice."""
-    from pvfmeta.present.plots.style import render
+    from pvfmeta._outputs.plots.style import render
 
     design = results._study["design"]
     write_atomically(folder / "summary.csv", _csv(results.summary))

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from pvfmeta.present.plots import style
-from pvfmeta.present.plots.style import FONT_SIZE, Figure, Lettering
+from pvfmeta._outputs.plots import style
+from pvfmeta._outputs.plots.style import FONT_SIZE, Figure, Lettering
 from pvfmeta.simulation._plan import CELL_KEYS
 from pvfmeta.simulation._plot import TITLES, looks_of, target_of
 

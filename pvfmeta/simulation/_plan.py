@@ -7,19 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvfmeta._errors import InputError, PvfmetaError
+from pvfmeta._effects.batches import Batch
+from pvfmeta._engine.many import Cell, Table, fit_cells
+from pvfmeta._engine.scenarios import Drawn, Scenario, chunk_sizes, level_name
+from pvfmeta._errors import InputError
 from pvfmeta._notes import some_of
-from pvfmeta.effects.batches import Batch
-from pvfmeta.engine.many import BatchFitter, Table
-from pvfmeta.engine.settings import Settings
-from pvfmeta.numerics import Array
-from pvfmeta.registry import resolve_all
-from pvfmeta.simulation._cells import Cell, cells_of, form_of, probe_like, reference_for
+from pvfmeta._numerics import Array
+from pvfmeta._registry import resolve_all
+from pvfmeta.simulation._cells import cells_of, form_of, probe_like, reference_for
 from pvfmeta.simulation._design import Design, grid_of
 from pvfmeta.simulation._measures import MEASURE_NAMES, Tally, Truth, tally
-from pvfmeta.simulation._scenarios import Drawn, Scenario, level_name
 
-_CHUNK_ROWS, _CHUNK_ELEMENTS = 2000, 1_000_000
 LIMITS = ("estimate", "ci_low", "ci_upp")
 _COLUMNS = (*LIMITS, "ci_width", "aucc", "ci_skewness", "aucc_ratio", "data_skewness", "tau2")
 KEPT = (*LIMITS, "pvalue", "tau2")
@@ -51,9 +49,7 @@ class Trial(NamedTuple):
         return cls(scenario, drawn, 0.0 if median is None else float(median - drawn.mean[0]))
 
     def chunk_sizes(self, n_sim: int) -> list[int]:
-        """Cut the repetitions in a way that depends on nothing else."""
-        size = max(1, min(_CHUNK_ROWS, _CHUNK_ELEMENTS // self.drawn.batch.shape[1]))
-        return [min(size, n_sim - start) for start in range(0, n_sim, size)]
+        return chunk_sizes(n_sim, self.drawn.batch.shape[1])
 
 
 class Chunk(NamedTuple):
@@ -97,16 +93,7 @@ class Plan:
         ]
 
     def fit(self, batch: Batch, cells: list[Cell], columns: Sequence[str]) -> list[Table]:
-        """Fit the cells, running each adjuster once for each provider."""
-        keys = [tuple((entry.key, entry.origin) for entry in cell) for cell in cells]
-        distinct = dict(zip(keys, cells, strict=True))
-        found: dict[tuple[Any, ...], Table] = {}
-        for shared, first in {key[1:]: cell for key, cell in distinct.items()}.items():
-            alike = {key: cell.method for key, cell in distinct.items() if key[1:] == shared}
-            settings = Settings(first.adjuster, first.provider, self.alternative)
-            fitter = BatchFitter(settings, self.alpha, PvfmetaError, columns)
-            found |= dict(zip(alike, fitter.fit(batch, list(alike.values())), strict=True))
-        return [found[key] for key in keys]
+        return fit_cells(batch, cells, self.alternative, self.alpha, columns)
 
 
 def prepare(design: Design) -> tuple[Plan, list[Trial], dict[str, Any]]:

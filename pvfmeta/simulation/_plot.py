@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pvfmeta.present.plots import style
-from pvfmeta.present.plots.style import FONT_SIZE, Figure, Lettering
+from pvfmeta._outputs.plots import style
+from pvfmeta._outputs.plots.style import FONT_SIZE, Figure, Lettering
 
 TITLES = {
     "interval_score": "Mean interval score",

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pvfmeta._errors import InputError, unknown_name
-from pvfmeta.numerics import Array
+from pvfmeta._numerics import Array
 from pvfmeta.simulation._growth import cell_names
 from pvfmeta.simulation._measures import mean_and_error
 from pvfmeta.simulation._plan import CELL_KEYS, KEPT

@@ -1,22 +1,19 @@
 """A study as one self-contained web page."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from pvfmeta.present.numbers import UNDEFINED, counted, fixed, listed, share
-from pvfmeta.present.pages import render_page
-from pvfmeta.present.plots.style import embedded
-from pvfmeta.present.tables import Grid
+from pvfmeta._outputs.numbers import UNDEFINED, counted, fixed, listed, share
+from pvfmeta._outputs.pages import render_page
+from pvfmeta._outputs.plots.style import embedded
+from pvfmeta._outputs.tables import Grid
 from pvfmeta.simulation._overview_plots import nested_loop, zip_plot
 from pvfmeta.simulation._plan import CELL_KEYS
 from pvfmeta.simulation._ranking import name_of
 from pvfmeta.simulation._repetitions import Repetitions
 from pvfmeta.simulation._store import Store
-
-if TYPE_CHECKING:
-    from pvfmeta.simulation._results import SimulationResults
 
 _MOST_DRAWN, _MOST_LEVELS = 8, 12
 _MEASURES = {
@@ -31,9 +28,15 @@ _MEASURES = {
 }
 
 
-def render_report(results: "SimulationResults") -> bytes:
+def render_report(
+    study: dict[str, Any],
+    summary: pd.DataFrame,
+    ranking: pd.DataFrame,
+    failures: pd.DataFrame,
+    verdict: list[str],
+    store: Store,
+) -> bytes:
     """The verdict and the ranking first, so that one screen answers the question."""
-    study, summary, ranking = results._study, results.summary, results.ranking()
     design, factors = study["design"], list(study["design"]["factors"])
     series = {tuple(row[list(CELL_KEYS)]): name_of(row) for _, row in ranking.iterrows()}
     drawn = dict(list(series.items())[:_MOST_DRAWN])
@@ -45,7 +48,7 @@ def render_report(results: "SimulationResults") -> bytes:
     hardest = by_cell[next(iter(series))].sort_values("coverage").iloc[0]
     where = {name: hardest[name] for name in factors if not pd.isna(hardest[name])}
     if design["keep"]:
-        first_chunk = next(Repetitions(study, Store(results._folder)).selected(where))
+        first_chunk = next(Repetitions(study, store).selected(where))
         images["zip"] = embedded(zip_plot(first_chunk, drawn, design["level"]), "png")
     varied = [name for name in factors if len(design["factors"][name]) > 1]
     origins = [cell[part] for cell in study["cells"] for part in ("method", "adjuster", "provider")]
@@ -58,11 +61,11 @@ def render_report(results: "SimulationResults") -> bytes:
             if "origin" in part
         }
         | study["versions"],
-        verdict=results._verdict(),
+        verdict=verdict,
         ranking=_ranking(ranking),
         ademp=_ademp(study, list(series.values())),
-        notes=results.notes,
-        failures=_failures(results.failures, design["n_sim"] * len(study["scenarios"])),
+        notes=study["notes"],
+        failures=_failures(failures, design["n_sim"] * len(study["scenarios"])),
         images=images,
         some=f" The best {len(drawn)} of {len(series)} methods are drawn."
         * (len(drawn) < len(series)),

@@ -120,7 +120,10 @@ class SimulationResults:
         from pvfmeta.simulation._report import render_report
 
         check_writable(path)
-        write_atomically(path, render_report(self))
+        tables = self.summary, self.ranking(), self.failures
+        write_atomically(
+            path, render_report(self._study, *tables, self._verdict(), Store(self._folder))
+        )
 
     def overview(self) -> pd.DataFrame:
         """Condense the summary over the scenarios, to one row for each combination of parts."""

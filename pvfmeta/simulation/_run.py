@@ -10,12 +10,13 @@ import weakref
 from dataclasses import replace
 from typing import Any
 
+from pvfmeta._analyses.like import Like
 from pvfmeta._errors import InputError, PvfmetaWarning
 from pvfmeta._files import PathLike
+from pvfmeta._progress import progress_bar
 from pvfmeta.simulation import _workers
 from pvfmeta.simulation._design import Design
 from pvfmeta.simulation._growth import ConflictError, check_unprobed, name_work
-from pvfmeta.simulation._like import Like
 from pvfmeta.simulation._outputs import save
 from pvfmeta.simulation._plan import CELL_KEYS, Chunk, prepare
 from pvfmeta.simulation._results import SimulationResults, load
@@ -89,14 +90,6 @@ def run(
     return results
 
 
-def progress_bar(total: int, done: int, shown: bool) -> Any:
-    """A bar that counts data sets."""
-    from tqdm import tqdm
-
-    options = {"unit": " data sets", "unit_scale": True, "mininterval": 1.0}
-    return tqdm(total=total, initial=done, disable=not shown, **options)
-
-
 def _complete(
     design: Design, store: Store, jobs: int | None, scheduler: str | None, progress: bool
 ) -> None:
@@ -136,7 +129,10 @@ def _complete(
             finished = _workers.on_cluster(plan, list(chunks.values()), scheduler)
         total = design.n_sim * len(trials)
         left = sum(chunk.size for chunk in chunks.values())
-        with contextlib.closing(finished), progress_bar(total, total - left, progress) as bar:
+        bar = progress_bar(
+            shown=progress, total=total, initial=total - left, unit=" data sets", unit_scale=True
+        )
+        with contextlib.closing(finished), bar:
             for name, results in finished:
                 store.save(
                     name, {ids[i]: r for i, r in zip(chunks[name].cells, results, strict=True)}

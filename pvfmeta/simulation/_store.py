@@ -18,12 +18,12 @@ from typing import Any
 
 import numpy as np
 
+from pvfmeta._engine.scenarios import digest
 from pvfmeta._errors import InputError, PvfmetaWarning
 from pvfmeta._files import PathLike, write_atomically
 from pvfmeta._version import __version__
 from pvfmeta.simulation._measures import Tally, outcomes_of_format_1, padded_outcomes
 from pvfmeta.simulation._plan import CellResult
-from pvfmeta.simulation._scenarios import digest
 
 FORMAT = 3
 _ARRAYS = ("products", "histogram", "extremes", "outcomes")

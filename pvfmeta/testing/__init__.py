@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from pvfmeta import registry
+from pvfmeta import _registry as registry
 from pvfmeta._errors import InputError, PvfmetaWarning, unknown_name
-from pvfmeta.registry.parts import KINDS, Entry, qualified_name
+from pvfmeta._registry.parts import KINDS, Entry, qualified_name
 from pvfmeta.testing import _adjusters, _combiners, _comparators, _generators, _providers
 from pvfmeta.testing._common import ConformanceError
 

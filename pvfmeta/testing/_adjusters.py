@@ -4,13 +4,13 @@ import contextlib
 
 import numpy as np
 
+from pvfmeta._contracts.heterogeneity import Distributed, Varying
+from pvfmeta._contracts.studies import Studies
+from pvfmeta._engine import guards
+from pvfmeta._engine.adjustment import adjust
 from pvfmeta._errors import FitError, InputError
-from pvfmeta.contracts.heterogeneity import Distributed, Varying
-from pvfmeta.contracts.studies import Studies
-from pvfmeta.engine import guards
-from pvfmeta.engine.adjustment import adjust
-from pvfmeta.numerics import Array
-from pvfmeta.registry.parts import Entry
+from pvfmeta._numerics import Array
+from pvfmeta._registry.parts import Entry
 from pvfmeta.testing import _common
 from pvfmeta.testing._common import BATCH_SHAPE, NO_ROWS, STUDY_COUNTS, close, require, sample
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from pvfmeta.contracts.pvalues import PValues
-from pvfmeta.contracts.studies import Studies
-from pvfmeta.engine import guards
-from pvfmeta.numerics import Array
-from pvfmeta.registry.parts import Entry
+from pvfmeta._contracts.pvalues import PValues
+from pvfmeta._contracts.studies import Studies
+from pvfmeta._engine import guards
+from pvfmeta._numerics import Array
+from pvfmeta._registry.parts import Entry
 from pvfmeta.testing import _common
 from pvfmeta.testing._common import BATCH_SHAPE, NO_ROWS, STUDY_COUNTS, close, require, sample
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from pvfmeta._contracts.studies import ROLES, Studies
+from pvfmeta._effects.measures import MEASURES
 from pvfmeta._errors import InputError
-from pvfmeta.contracts.studies import ROLES, Studies
-from pvfmeta.effects.measures import MEASURES
-from pvfmeta.numerics import Array
-from pvfmeta.registry.parts import Entry
+from pvfmeta._numerics import Array
+from pvfmeta._registry.parts import Entry
 
 # Equal lengths would hide a sum over the wrong axis.
 BATCH_SHAPE, STUDY_COUNTS = (3, 4), (2, 5, 20)

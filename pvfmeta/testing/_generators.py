@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pvfmeta.numerics import Array
-from pvfmeta.registry.parts import Entry
-from pvfmeta.simulation._scenarios import Grid
+from pvfmeta._engine.scenarios import Grid
+from pvfmeta._numerics import Array
+from pvfmeta._registry.parts import Entry
 from pvfmeta.testing import _common
 from pvfmeta.testing._common import require
 

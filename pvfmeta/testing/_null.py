@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from pvfmeta.contracts.studies import Studies
-from pvfmeta.effects.measures import MEASURES, measures_of, scale_of_risks
-from pvfmeta.numerics import Array
+from pvfmeta._contracts.studies import Studies
+from pvfmeta._effects.measures import MEASURES, measures_of, scale_of_risks
+from pvfmeta._numerics import Array
 
 TRUE_MEAN = 0.1
 _STUDIES = 10_000

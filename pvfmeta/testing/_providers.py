@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from pvfmeta._contracts.heterogeneity import Heterogeneity
+from pvfmeta._contracts.pvalues import PValues
+from pvfmeta._contracts.studies import Studies
+from pvfmeta._engine import guards
 from pvfmeta._errors import InputError, PvfmetaError
-from pvfmeta.contracts.heterogeneity import Heterogeneity
-from pvfmeta.contracts.pvalues import PValues
-from pvfmeta.contracts.studies import Studies
-from pvfmeta.engine import guards
-from pvfmeta.numerics import Array
-from pvfmeta.registry.parts import Entry
+from pvfmeta._numerics import Array
+from pvfmeta._registry.parts import Entry
 from pvfmeta.testing import _common, _null
 from pvfmeta.testing._common import BATCH_SHAPE, NO_ROWS, close, require, sample
 

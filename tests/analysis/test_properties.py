@@ -8,6 +8,7 @@ from references import COMBINERS, COMPARATORS, assert_matches, row_of
 from scipy import integrate
 
 import pvfmeta as pm
+from pvfmeta import _registry as registry
 
 PLUG_INS = ["reml", "dl", "pm", "multiplicative", "none"]
 methods = st.sampled_from(COMBINERS + COMPARATORS)
@@ -84,7 +85,7 @@ def test_the_density_integrates_to_one(model, method, adjuster):
 
 class WithoutFastPaths(pm.Combiner):
     def __init__(self, name):
-        self.rule = pm.registry.resolve("method", name).part
+        self.rule = registry.resolve("method", name).part
 
     def combine(self, p, se):
         return self.rule.combine(p, se)

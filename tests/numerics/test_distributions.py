@@ -9,8 +9,8 @@ import pytest
 from scipy import integrate, special, stats
 
 import pvfmeta as pm
-from pvfmeta.builtin.providers import ExactMidP
-from pvfmeta.numerics import erlang, irwin_hall, normal_table
+from pvfmeta._builtin.providers import ExactMidP
+from pvfmeta._numerics import erlang, irwin_hall, normal_table
 
 pytestmark = pytest.mark.usefixtures("quiet_numpy")
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from pvfmeta.numerics.quadrature import integrate
-from pvfmeta.numerics.roots import solve
+from pvfmeta._numerics.quadrature import integrate
+from pvfmeta._numerics.roots import solve
 
 pytestmark = pytest.mark.usefixtures("quiet_numpy")
 

@@ -8,7 +8,7 @@ import pytest
 from statsmodels.iolib.summary import Summary
 
 import pvfmeta as pm
-from pvfmeta.present.numbers import significant
+from pvfmeta._outputs.numbers import significant
 
 LABELS = [
     "<script>alert(1)</script>",

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pvfmeta as pm
-from pvfmeta.readers import cells
+from pvfmeta._readers import cells
 
 NUMBER_LIKE = st.text("0123456789.,-−–+ '()[]/±%;etoNA\xa0", max_size=24)
 ANY_CELL = st.one_of(NUMBER_LIKE, st.text(max_size=12), st.floats().map(str))

@@ -12,7 +12,7 @@ import xlsxwriter
 import xlwt
 
 import pvfmeta as pm
-from pvfmeta.readers.files import grid
+from pvfmeta._readers.files import grid
 
 FRAME = pd.DataFrame(
     {"study": list("AABB"), "arm": [1, 2] * 2, "events": [4.0, 8, 5, 20], "total": [40.0] * 4}

@@ -1,0 +1,1 @@
+"""Further analyses of a fit: its subgroups, its sensitivity, its coverage and so on."""

@@ -1,0 +1,86 @@
+"""Fitting one method to each subgroup, and testing whether their means differ."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pvfmeta._effects.dataset import Dataset
+from pvfmeta._effects.overlap import between_subgroups
+from pvfmeta._engine.single import Analysis, Fit
+from pvfmeta._errors import FitError, InputError
+from pvfmeta._inference.common_mean import least_squared_probits
+from pvfmeta._notes import Note
+
+Grouping = tuple[Sequence[str | None], str, Sequence[str]]  # each row's group, a title, notes
+
+
+class Group(NamedTuple):
+    """A subgroup. Where the method has no answer, ``problem`` says why."""
+
+    name: str
+    dataset: Dataset
+    analysis: Analysis | None
+    problem: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Subgroups:
+    """The groups of one fit, in the order of their first studies."""
+
+    title: str
+    whole: Fit
+    groups: tuple[Group, ...]
+    ungrouped: Dataset | None  # the studies that have no group
+    dataset: Dataset  # all the studies that count in subgroups, which the total's may not be
+    names: Sequence[str | None]  # the group of each of those
+    notes: Sequence[str] = ()  # on how the groups were told apart
+    has_own_rows: bool = False
+
+    @classmethod
+    def run(cls, whole: Analysis, dataset: Dataset, grouping: Grouping) -> "Subgroups":
+        """Fit the first method to the groups. The names of any omitted rows follow the studies'."""
+        fit, (names, title, notes) = whole.fits[0], grouping
+        names, omitted = (
+            names[: dataset.studies.k],
+            list(zip(names[dataset.studies.k :], dataset.omitted, strict=False)),
+        )
+        members: dict[str | None, list[int]] = {}
+        for position, name in enumerate(names):
+            members.setdefault(name, []).append(position)
+        parts = {
+            name: replace(
+                dataset.take(np.array(positions)),
+                omitted=tuple(row for group, row in omitted if group == name),
+            )
+            for name, positions in members.items()
+        }
+        groups = []
+        for name, part in parts.items():
+            if name is not None:
+                try:
+                    groups.append(Group(name, part, Analysis.run(part, fit.settled, [fit.method])))
+                except (FitError, InputError) as error:
+                    groups.append(Group(name, part, None, str(error)))
+        own_rows = dataset is not whole.dataset
+        return cls(title, fit, tuple(groups), parts.get(None), dataset, names, notes, own_rows)
+
+    @property
+    def fits(self) -> dict[str, Fit]:
+        return {group.name: group.analysis.fits[0] for group in self.groups if group.analysis}
+
+    @cached_property
+    def cautions(self) -> list[Note]:
+        return list(between_subgroups(self.dataset, self.names, self.title))
+
+    @cached_property
+    def test(self) -> tuple[float, int, float]:
+        """The statistic, its degrees of freedom and the p-value; NaN with fewer than two groups."""
+        distributions = [fit.distribution for fit in self.fits.values()]
+        if len(distributions) < 2:
+            return np.nan, 0, np.nan
+        statistic, df = least_squared_probits(distributions), len(distributions) - 1
+        return statistic, df, float(special.chdtrc(df, statistic))

@@ -1,0 +1,1 @@
+"""The public objects: models and reviews, and the results that they return."""

@@ -1,0 +1,160 @@
+"""What `MetaResults` and `Comparison` share."""
+
+from typing import TYPE_CHECKING, Any
+
+from pvfmeta._analyses.asymmetry import AsymmetryTest, egger_test
+from pvfmeta._api.composing import Options, compose, with_companions
+from pvfmeta._engine.settings import USUAL
+from pvfmeta._engine.single import Analysis
+from pvfmeta._outputs import records
+from pvfmeta._outputs.document import Document
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Names = tuple[str, str] | None
+Limits = tuple[float, float] | None
+
+
+class BaseResults:
+    """The tables and plots of one fit or of several."""
+
+    model: Any  # a MetaAnalysis, whose module imports this one
+    _analysis: Analysis
+
+    def __init__(self, model: Any, analysis: Analysis) -> None:
+        self.__dict__.update(model=model, _analysis=analysis)
+
+    def _compose(self, alpha: float, **options: Any) -> Document:
+        return compose(self._analysis, Options(alpha, **options))
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()  # type: ignore[attr-defined]
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("Results are immutable. Fit the model again with other settings.")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader should know about the data and the 95% results."""
+        return tuple(self._compose(USUAL).notes)
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """The notes that could change the conclusion."""
+        return tuple(map(str, self._compose(USUAL).cautions))
+
+    def to_dict(self, alpha: float = USUAL) -> dict[str, Any]:
+        """Return the settings, studies and results in a form that is strict JSON.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The intervals have confidence level 1 - alpha.
+
+        Returns
+        -------
+        dict
+            Numbers are on the analysis scale, and None where they are not finite.
+        """
+        return records.analysis_record(with_companions(self._compose(alpha), recommended=False))
+
+    def plot_drapery(self, ax: "Axes | None" = None, *, alpha: float = USUAL) -> "Figure":
+        """Draw the confidence curves of the studies, in grey, and of each method.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            Where to draw. By default, on a new figure that pyplot does not manage.
+        alpha : float, default 0.05
+            The intervals have confidence level 1 - alpha.
+
+        Returns
+        -------
+        Figure
+        """
+        from pvfmeta._outputs.plots.curves import drapery
+
+        return drapery(self._compose(alpha), ax)
+
+    def plot_forest(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        alpha: float = USUAL,
+        arms: Names = None,
+        favours: Names = None,
+        xlim: Limits = None,
+    ) -> "Figure":
+        """Draw each study's interval and weight, and a diamond for each method.
+
+        Parameters
+        ----------
+        ax, alpha
+            As in `plot_drapery`. The axes shrink to make room for the columns of text.
+        arms : pair of str, optional
+            The names of arms 1 and 2. By default, those of a Cochrane export.
+        favours : pair of str, optional
+            What the left and the right side mean, such as ("Favours drug", "Favours placebo").
+        xlim : pair of float, optional
+            The ends of the axis, on the natural scale.
+
+        Returns
+        -------
+        Figure
+        """
+        from pvfmeta._outputs.plots.figures import forest
+
+        return forest(self._compose(alpha, arms=arms, favours=favours, xlim=xlim), ax)
+
+    def plot_funnel(self, ax: "Axes | None" = None, *, alpha: float = USUAL) -> "Figure":
+        """Draw the effects against their standard errors, with contours of significance.
+
+        Parameters
+        ----------
+        ax, alpha
+            As in `plot_drapery`.
+
+        Returns
+        -------
+        Figure
+        """
+        from pvfmeta._outputs.plots.funnel import funnel
+
+        return funnel(self._compose(alpha), ax)
+
+    def test_asymmetry(self) -> AsymmetryTest:
+        """Test for an asymmetric funnel plot, by Egger's regression.
+
+        Returns
+        -------
+        object
+            With ``statistic``, ``df``, ``pvalue``, ``intercept`` and ``notes``. The notes hold a
+            caution below ten studies.
+
+        Raises
+        ------
+        FitError
+            With fewer than three studies, or if all have the same standard error.
+        """
+        return egger_test(self._analysis.fits[0].studies)
+
+    def plot_density(self, ax: "Axes | None" = None, *, alpha: float = USUAL) -> "Figure":
+        """Draw the confidence density. Pass the same axes to several fits to overlay them.
+
+        Parameters
+        ----------
+        ax, alpha
+            As in `plot_drapery`.
+
+        Returns
+        -------
+        Figure
+        """
+        from pvfmeta._outputs.plots.curves import density
+
+        return density(self._compose(alpha), ax)

@@ -1,0 +1,197 @@
+"""The results of several methods, side by side."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pvfmeta._api.base_results import BaseResults, Limits, Names
+from pvfmeta._api.composing import Options
+from pvfmeta._api.fit_results import MetaResults
+from pvfmeta._api.presentation import Presentation
+from pvfmeta._engine.settings import USUAL
+from pvfmeta._errors import unknown_name
+from pvfmeta._files import PathLike
+from pvfmeta._inference.distribution import RESULT_COLUMNS
+from pvfmeta._outputs import coverage as on_coverage
+from pvfmeta._outputs import findings_table
+from pvfmeta._outputs.notes import on_left_out
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from statsmodels.iolib.summary import Summary
+
+
+class Comparison(BaseResults, Mapping[str, MetaResults]):
+    """Several methods on the same studies, as a mapping from name to `MetaResults`.
+
+    Made by `MetaAnalysis.compare`.
+
+    Attributes
+    ----------
+    model : MetaAnalysis
+        The studies.
+    """
+
+    def __getitem__(self, name: str) -> MetaResults:
+        for fit in self._analysis.fits:
+            if name in (fit.method.key, fit.method.form):
+                return MetaResults(self.model, self._analysis.only(fit))
+        raise KeyError(
+            " ".join([str(unknown_name("method", name, self)), *on_left_out(self._analysis)])
+        )
+
+    def __iter__(self) -> Iterator[str]:
+        return (fit.method.key for fit in self._analysis.fits)
+
+    def __len__(self) -> int:
+        return len(self._analysis.fits)
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {', '.join(self)}>"
+
+    def summary_frame(self, alpha: float = USUAL) -> pd.DataFrame:
+        """Tabulate the methods.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The intervals have confidence level 1 - alpha.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by method, with the result columns ``estimate``, ``ci_low``, ``ci_upp``,
+            ``pvalue``, ``ci_width``, ``aucc``, ``ci_skewness``, ``aucc_ratio`` and ``tau2``.
+        """
+        rows = [fit.row(self._analysis.level(alpha)) for fit in self._analysis.fits]
+        values = np.array([[row[column] for column in RESULT_COLUMNS] for row in rows])
+        return pd.DataFrame(values, pd.Index(list(self), name="method"), list(RESULT_COLUMNS))
+
+    def summary(self, alpha: float = USUAL) -> "Summary":
+        """Summarise all the methods. The summary of the recommended analysis is short.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The intervals have confidence level 1 - alpha.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+        """
+        return self.present(alpha=alpha, by=False).summary()
+
+    def findings(self, baseline_risk: float | None = None) -> pd.DataFrame:
+        """Return the first method's row of a summary-of-findings table.
+
+        Parameters
+        ----------
+        baseline_risk : float, optional
+            The risk in arm 2, for counts. By default, that of all its participants together.
+
+        Returns
+        -------
+        DataFrame
+            The studies, participants and events; the effect on its natural scale; ``i2``; the
+            risks per 1,000 in both arms; and any cautions in brief.
+        """
+        return pd.DataFrame(
+            [findings_table.record(self._compose(USUAL, baseline_risk=baseline_risk))]
+        )
+
+    def coverage(self) -> pd.DataFrame:
+        """Simulate how often each method's interval holds the truth in studies like these.
+
+        Returns
+        -------
+        DataFrame
+            A row for each method and true ``tau2``. ``attrs["notes"]`` says what is assumed.
+        """
+        document = self._compose(USUAL, coverage=True)
+        assert document.coverage is not None
+        frame = pd.DataFrame([row.record() for row in document.coverage.rows])
+        frame.attrs["notes"] = on_coverage.notes(document.coverage, document.measure)
+        return frame
+
+    def present(self, **options: Any) -> Presentation:
+        """Choose once what every output shows, as the flags of the command line do.
+
+        Parameters
+        ----------
+        **options
+            ``alpha``, ``by``, ``leave_one_out``, ``cumulative``, ``arms``, ``favours`` and
+            ``xlim`` as in `save_report`; ``baseline_risk`` as in `findings`; ``coverage=True``;
+            and ``digits``, the decimals of every effect.
+
+        Returns
+        -------
+        object
+            With ``summary()``, ``to_dict()``, ``to_csv()``, ``plot(figure)``, ``notes``,
+            ``cautions`` and ``save(report=, table=, plot=)``.
+        """
+        return Presentation(self._analysis, Options.of({"by": None} | options))
+
+    def plot(
+        self,
+        *,
+        alpha: float = USUAL,
+        arms: Names = None,
+        favours: Names = None,
+        xlim: Limits = None,
+    ) -> "Figure":
+        """Draw the drapery plot above the forest plot, on a shared axis.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The intervals have confidence level 1 - alpha.
+        arms, favours, xlim
+            As in `plot_forest`.
+
+        Returns
+        -------
+        Figure
+        """
+        return self.present(alpha=alpha, by=False, arms=arms, favours=favours, xlim=xlim).plot()
+
+    def save_report(
+        self,
+        path: PathLike,
+        *,
+        alpha: float = USUAL,
+        leave_one_out: bool = False,
+        cumulative: Any = False,
+        by: Any = None,
+        arms: Names = None,
+        favours: Names = None,
+        xlim: Limits = None,
+    ) -> None:
+        """Write one self-contained HTML file with the results, plots, data and methods.
+
+        Parameters
+        ----------
+        path : path-like
+            The file to write.
+        alpha : float, default 0.05
+            The intervals have confidence level 1 - alpha.
+        leave_one_out : bool, default False
+            Add the first method's leave-one-out analysis.
+        cumulative : bool, array_like or str, default False
+            Add its cumulative analysis: True, or an ``order`` for `MetaResults.cumulative`.
+        by : array_like, str or False, optional
+            Its subgroups, as in `MetaResults.subgroups`. By default, those of the table's subgroup
+            column if there is one. False leaves them out.
+        arms, favours, xlim
+            As in `plot_forest`.
+        """
+        self.present(
+            alpha=alpha,
+            leave_one_out=leave_one_out,
+            cumulative=cumulative,
+            by=by,
+            arms=arms,
+            favours=favours,
+            xlim=xlim,
+        ).save(report=path)

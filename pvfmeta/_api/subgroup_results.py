@@ -1,0 +1,112 @@
+"""The results of one method in each subgroup."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import pandas as pd
+
+from pvfmeta._analyses.hypotheses import HomogeneityTest
+from pvfmeta._analyses.subgroups import Subgroups
+from pvfmeta._api.base_results import Limits, Names
+from pvfmeta._api.composing import Options, compose
+from pvfmeta._engine.settings import check_alpha
+from pvfmeta._engine.single import Analysis
+from pvfmeta._errors import unknown_name
+from pvfmeta._inference.distribution import RESULT_COLUMNS
+from pvfmeta._outputs import notes, records
+from pvfmeta._readers.spellings import text_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from statsmodels.iolib.summary import Summary
+
+Results = TypeVar("Results")  # MetaResults, whose module imports this one
+
+
+class SubgroupResults(Mapping[str, Results]):
+    """A mapping from each group's name to its results. Made by `MetaResults.subgroups`."""
+
+    def __init__(self, whole: Analysis, found: Subgroups, results: Mapping[str, Results]) -> None:
+        self._whole, self._found, self._results = whole, found, results
+
+    def __getitem__(self, name: Any) -> Results:
+        # Names are text, but the user may have grouped by numbers or truth values.
+        if (key := name if name in list(self._results) else text_of(name)) in self._results:
+            return self._results[key]
+        problems = [group.problem for group in self._found.groups if group.name == key]
+        raise KeyError(problems[0] if problems else str(unknown_name("subgroup", key, self)))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __repr__(self) -> str:
+        return f"<Subgroups {', '.join(map(repr, self))}>"
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Which studies and groups take no part, and how far the test can be trusted."""
+        return tuple(map(str, notes.on_subgroups(self._found, 0.05)))
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    def test(self) -> HomogeneityTest:
+        """Test whether the groups have a common mean.
+
+        Returns
+        -------
+        object
+            With ``statistic``, ``df`` and ``pvalue``. With fewer than two groups they are NaN, 0
+            and NaN.
+        """
+        statistic, df, pvalue = self._found.test
+        return HomogeneityTest(statistic, pvalue, df)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Tabulate the groups.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The intervals have confidence level 1 - alpha.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by group, with ``k`` and the result columns. These are NaN where the method has
+            no answer, and `notes` says why.
+        """
+        rows = records.subgroup_rows(self._found, check_alpha(alpha))
+        return pd.DataFrame(rows, columns=["name", "k", *RESULT_COLUMNS]).set_index("name")
+
+    def summary(self, alpha: float = 0.05) -> "Summary":
+        """Summarise the groups and the test, as `MetaResults.summary` does for one fit."""
+        from pvfmeta._outputs.summary import summarise_subgroups
+
+        return summarise_subgroups(
+            replace(compose(self._whole, Options(alpha)), subgroups=self._found)
+        )
+
+    def to_dict(self, alpha: float = 0.05) -> dict[str, Any]:
+        """Return `summary_frame` and `test` in a form that is strict JSON."""
+        return records.subgroups_record(self._found, check_alpha(alpha))
+
+    def plot_forest(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        alpha: float = 0.05,
+        arms: Names = None,
+        favours: Names = None,
+        xlim: Limits = None,
+    ) -> "Figure":
+        """Draw the studies in their groups. For the arguments see `MetaResults.plot_forest`."""
+        from pvfmeta._outputs.plots.figures import forest
+
+        document = compose(self._whole, Options(alpha, arms=arms, favours=favours, xlim=xlim))
+        return forest(replace(document, subgroups=self._found), ax)

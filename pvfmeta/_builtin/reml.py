@@ -1,0 +1,80 @@
+"""The global maximum of the restricted likelihood, which can have two peaks."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pvfmeta._contracts.heterogeneity import Heterogeneity
+from pvfmeta._contracts.parts import Adjuster
+from pvfmeta._effects.statistics import QProfile
+from pvfmeta._numerics import CACHE_ELEMENTS, Array
+from pvfmeta._numerics.roots import solve
+
+_GRID_STEP = 0.25
+
+
+class Reml(Adjuster):
+    """Additive: the restricted maximum likelihood estimate of tau2."""
+
+    name = "reml"
+    label = "REML"
+    methods_sentence = (
+        "The between-study variance τ² was estimated by restricted maximum likelihood (REML)"
+    )
+
+    def estimate(self, effect: Array, variance: Array) -> Heterogeneity:
+        if effect.shape[-1] == 1:
+            return Heterogeneity(tau2=np.zeros(effect.shape[:-1]))
+        profile = QProfile.of(effect, variance)
+        rows, peaks = _local_maxima(profile)
+        best = np.zeros(profile.unit.size)
+        highest = _log_likelihood(profile, best)
+        heights = _log_likelihood(profile.take(rows), peaks)
+        # Only where the likelihood falls from 0 is 0 itself a peak.
+        highest[_score(profile, best) > 0] = -np.inf
+        np.maximum.at(highest, rows, heights)
+        wins = ~(heights < highest[rows])
+        best[rows[wins]] = peaks[wins]
+        return Heterogeneity(tau2=profile.tau2(best).reshape(effect.shape[:-1]))
+
+
+def _local_maxima(profile: QProfile) -> tuple[Array, Array]:
+    """Scan the score for every fall through zero; return the rows and the u of the peaks."""
+    # Beyond this bound the score is negative, whatever the weights.
+    spread, gap = profile.effect.var(axis=-1, ddof=1), profile.excess.max(axis=-1)
+    bound = np.log(np.maximum((spread + np.sqrt(spread) * np.sqrt(spread + 4 * gap)) / 2, 1))
+    grid = np.arange(2 + int(bound.max() / _GRID_STEP) + 1) * _GRID_STEP
+    pieces = np.array_split(
+        grid, min(grid.size, 1 + grid.size * profile.effect.size // CACHE_ELEMENTS)
+    )
+    score = np.concatenate([_score(profile, piece[:, None]) for piece in pieces])
+    cells, rows = np.nonzero((score[:-1] > 0) & (score[1:] <= 0))
+    before, after = score[cells, rows], score[cells + 1, rows]
+
+    def problems(index: Array) -> Callable[[Array], Array]:
+        part = profile.take(rows[index])
+        return lambda u: -_score(part, u)
+
+    roots = solve(
+        problems,
+        grid[cells] + _GRID_STEP * before / (before - after),
+        (before - after) / _GRID_STEP,
+        np.ones(rows.size),
+        bracket=(grid[cells], grid[cells + 1]),
+        tolerance=1e-7,
+    )
+    return rows, np.maximum(roots.x, 0)
+
+
+def _score(profile: QProfile, u: Array) -> Array:
+    """A positive multiple of the derivative of the restricted log likelihood."""
+    weights, total, residuals = profile.weigh(np.exp(u))
+    residuals *= weights
+    residuals *= residuals
+    weights *= weights
+    return (residuals.sum(axis=-1) + weights.sum(axis=-1) / total) / total - 1
+
+
+def _log_likelihood(profile: QProfile, u: Array) -> Array:
+    weights, total, residuals = profile.weigh(np.exp(u))
+    return (np.log(weights) - weights * residuals**2).sum(axis=-1) - np.log(total)

@@ -1,0 +1,108 @@
+"""The classical methods that pool 2 x 2 tables, with one effect common to all of them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pvfmeta._contracts.parts import Comparator, Finding
+from pvfmeta._contracts.studies import Studies, raw_columns
+from pvfmeta._effects.estimators import observed_minus_expected
+from pvfmeta._errors import FitError, InputError
+from pvfmeta._numerics import Array
+from pvfmeta._numerics.location_scale import LocationScale
+
+COUNT_MEASURES = ("OR", "RR", "RD")
+
+
+class _OtherDataError(InputError, FitError):
+    """The data are of the wrong kind, which need not stop the other methods of a comparison."""
+
+
+class MantelHaenszel(Comparator):
+    """The Mantel-Haenszel estimate of a common odds ratio, risk ratio or risk difference."""
+
+    name = "mantel_haenszel"
+    aliases: tuple[str, ...] = ("mh",)
+    label = "Mantel-Haenszel"
+    uses_counts = True
+    citation = (
+        "Mantel N, Haenszel W (1959). Statistical aspects of the analysis of data from "
+        "retrospective studies of disease. Journal of the National Cancer Institute 22:719-748."
+    )
+    heterogeneity = "none"
+
+    def fit_studies(self, studies: Studies, tau2: Array) -> LocationScale:
+        a, n1, c, n2 = _tables(studies, self.label, COUNT_MEASURES)
+        n, weights = n1 + n2, self.study_weights(studies, tau2)
+        below = weights.sum(axis=-1)
+        if studies.measure == "RD":
+            # The variance of Sato, Greenland and Robins.
+            estimate = ((a * n2 - c * n1) / n).sum(axis=-1) / below
+            p = ((n1**2 * c - n2**2 * a + n1 * n2 * (n2 - n1) / 2) / n**2).sum(axis=-1)
+            q = ((a * (n2 - c) + c * (n1 - a)) / (2 * n)).sum(axis=-1)
+            return _normal(self.label, estimate, (estimate * p + q) / below**2)
+        terms = a * (n2 - c if studies.measure == "OR" else n2) / n
+        above = terms.sum(axis=-1)
+        if studies.measure == "RR":
+            # The variance of Greenland and Robins.
+            variance = ((n1 * n2 * (a + c) - a * c * n) / n**2).sum(axis=-1) / (above * below)
+        else:
+            # The variance of Robins, Breslow and Greenland.
+            concordant = (a + n2 - c) / n
+            shares = terms / above[..., None] + weights / below[..., None]
+            parts = concordant / above[..., None] + (1 - concordant) / below[..., None]
+            variance = (shares * parts).sum(axis=-1) / 2
+        return _normal(self.label, np.log(above / below), variance)
+
+    def study_weights(self, studies: Studies, tau2: Array) -> Array:
+        a, n1, c, n2 = _tables(studies, self.label, COUNT_MEASURES)
+        return {"OR": (n1 - a) * c, "RR": n1 * c, "RD": n1 * n2}[str(studies.measure)] / (n1 + n2)
+
+
+class Peto(Comparator):
+    """Peto's one-step estimate of a common odds ratio."""
+
+    name = "peto"
+    label = "Peto"
+    uses_counts = True
+    citation = (
+        "Yusuf S, Peto R, Lewis J, Collins R, Sleight P (1985). Beta blockade during and after "
+        "myocardial infarction: an overview of the randomized trials. Progress in Cardiovascular "
+        "Diseases 27:335-371."
+    )
+    heterogeneity = "none"
+
+    def fit_studies(self, studies: Studies, tau2: Array) -> LocationScale:
+        sums = observed_minus_expected(*_tables(studies, self.label, ("OR",)))
+        excess, information = (values.sum(axis=-1) for values in sums)
+        return _normal(self.label, excess / information, 1 / information)
+
+    def study_weights(self, studies: Studies, tau2: Array) -> Array:
+        return observed_minus_expected(*_tables(studies, self.label, ("OR",)))[1]
+
+    def cautions(self, finding: Finding) -> Iterator[str]:
+        sizes = [finding.studies.data[role].sum() for role in ("total1", "total2")]
+        if max(sizes) > 2 * min(sizes) or abs(finding.estimate) > np.log(3):
+            yield "Peto's method is biased when the effect is large or the arms are unequal."
+
+
+def _tables(studies: Studies, label: str, measures: tuple[str, ...]) -> list[Array]:
+    has_counts = studies.kind == "counts"
+    if not has_counts or studies.measure not in measures:
+        have = f"the measure {studies.measure}" if has_counts else "no such counts"
+        raise _OtherDataError(
+            f"{label} needs the events and totals of both arms, with the measure "
+            f"{' or '.join(measures)}, and these studies have {have}. Use 'fixed'."
+        )
+    return raw_columns(studies)
+
+
+def _normal(label: str, estimate: Array, variance: Array) -> LocationScale:
+    undefined = ~(np.isfinite(estimate) & np.isfinite(variance) & (variance > 0))
+    if undefined.any():
+        raise FitError(
+            f"{label} is undefined when one arm has no events, or only events, in every study. For "
+            "odds ratios use provider 'midp' or the method 'peto'.",
+            data_sets=np.flatnonzero(undefined),
+        )
+    return LocationScale(estimate, np.sqrt(variance))

@@ -1,0 +1,1 @@
+"""Defines all that a plugin author touches: the parts, and what they take and return."""

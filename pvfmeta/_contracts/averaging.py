@@ -1,0 +1,115 @@
+"""From a provider's curves without heterogeneity to their average over the random effect."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from pvfmeta._contracts.heterogeneity import Heterogeneity
+from pvfmeta._contracts.pvalues import PValues
+from pvfmeta._contracts.studies import Studies, origin, take_data_sets
+from pvfmeta._errors import InputError, PluginError
+from pvfmeta._numerics import Array
+from pvfmeta._numerics.smoothing import Smoothed
+
+
+class HasCurves(Protocol):
+    """What is used here of a provider."""
+
+    name: str
+
+    def curves(self, studies: Studies) -> Callable[[Array], PValues]: ...
+
+
+def bind_curves(
+    provider: HasCurves, studies: Studies, heterogeneity: Heterogeneity
+) -> Callable[[Array], PValues]:
+    """What `Provider.bind` is for a provider that defines `curves`."""
+    if heterogeneity.kind == "multiplicative":
+        raise InputError(
+            f"Provider {provider.name!r} has no variance for multiplicative heterogeneity to "
+            "scale. Use an additive adjuster such as 'reml', or 'none', or provider 'normal'."
+        )
+    tau2 = heterogeneity.tau2
+    if not tau2.any():
+        return provider.curves(studies)
+    smoothed, positions = _tabulated(provider, studies)
+    # A data set with a plain tau2 of 0 gets its exact curves, as it would alone.
+    exact = np.flatnonzero(tau2 == 0) if tau2.ndim == 1 else np.zeros(0, int)
+    curves = provider.curves(take_data_sets(studies, exact)) if exact.size else None
+
+    @np.errstate(all="ignore")
+    def pvalues(mu: Array) -> PValues:
+        mu = np.broadcast_to(mu, np.broadcast_shapes(np.shape(mu), tau2.shape))
+        z = smoothed.probit(positions, mu[..., None], tau2[..., None])
+        if curves is not None:
+            z[..., exact, :] = curves(mu[..., exact]).z
+        return PValues(z=z)
+
+    return pvalues
+
+
+@np.errstate(all="ignore")
+def _tabulated(provider: HasCurves, studies: Studies) -> tuple[Smoothed, Array]:
+    """The table of the whole batch, which is made once, and where these studies are in it."""
+    whole, rows = origin(studies)
+    tables = whole.__dict__.setdefault("_tables", {})
+    if id(provider) not in tables:
+        tables[id(provider)] = provider, *_tabulate(provider, whole)
+    _, smoothed, positions = tables[id(provider)]
+    return smoothed, positions if rows is None else positions[rows]
+
+
+def _tabulate(provider: HasCurves, whole: Studies) -> tuple[Smoothed, Array]:
+    together, shape = provider.curves(whole), whole.effect.shape
+    columns = np.array([v.ravel() for v in (whole.effect, whole.variance, *whole.data.values())])
+    order = np.lexsort(columns)
+    is_new = np.append(True, np.nan_to_num(np.diff(columns[:, order]), nan=0).any(axis=0))
+    first, positions = order[is_new], np.empty_like(order)
+    positions[order] = is_new.cumsum() - 1
+
+    def alone(mu: Array, chosen: Array) -> Array:
+        """Each distinct study is a data set of its own."""
+        effect, variance, *data = columns[:, first[chosen], None]
+        named = dict(zip(whole.data, data, strict=True))
+        each = Studies(effect, variance, (), whole.measure, named, whole.kind)
+        return _logit(provider, provider.curves(each), mu, 1)[..., 0]
+
+    def in_company(mu: Array, chosen: Array) -> Array:
+        logit, (rows, places) = np.empty(mu.shape), np.divmod(chosen, whole.k)
+        for place in np.unique(places):
+            own = places == place
+            curves = provider.curves(take_data_sets(whole, rows[own]))
+            logit[:, own] = _logit(provider, curves, mu[:, own], whole.k)[..., place]
+        return logit
+
+    # A curve that rests on the other studies, or on its label, cannot be tabulated alone.
+    at = whole.effect.mean(axis=-1)[None]
+    expected = _logit(provider, together, at, whole.k).ravel()
+    try:
+        found = alone(np.repeat(at.ravel(), whole.k)[None], positions)[0]
+        is_separable = np.allclose(found, expected, rtol=1e-8, atol=1e-8)
+    except Exception:
+        is_separable = False
+    effect, se = columns[0], np.sqrt(columns[1])
+    if is_separable:
+        return Smoothed(alone, effect[first], se[first]), positions.reshape(shape)
+    return Smoothed(in_company, effect, se), np.arange(effect.size).reshape(shape)
+
+
+def _logit(provider: HasCurves, curves: Callable[[Array], PValues], mu: Array, k: int) -> Array:
+    p = curves(mu)
+    if not isinstance(p, PValues) or p.shape != (*mu.shape, k):
+        raise PluginError(
+            f"The provider {provider.name!r} must return PValues of shape {(*mu.shape, k)} for mu "
+            f"of shape {mu.shape}. Give mu an axis for the studies with mu[..., None]."
+        )
+    logit = p.log_p - p.log_q
+    if np.isnan(logit).any():
+        raise PluginError(f"The provider {provider.name!r} returned NaN or no p-value from curves.")
+    if len(mu) > 1 and (logit[0] > logit[-1]).any():
+        raise PluginError(
+            f"The provider {provider.name!r} gives a curve that falls as mu grows. Return the "
+            'p-values for "greater".'
+        )
+    return logit

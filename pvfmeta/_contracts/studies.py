@@ -1,0 +1,121 @@
+"""The studies of one analysis, or of a batch of analyses."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pvfmeta._numerics import Array, take_rows
+
+# The columns that each kind of data has in `Studies.data`.
+ROLES: dict[str, tuple[str, ...]] = {
+    "counts": ("events1", "total1", "events2", "total2"),
+    "rates": ("events1", "time1", "events2", "time2"),
+    "means": ("mean1", "sd1", "n1", "mean2", "sd2", "n2"),
+    "proportions": ("events", "total"),
+    "single_means": ("mean", "sd", "n"),
+    "correlations": ("r", "n"),
+    "effects": (),
+}
+KINDS_WITH_EVENTS = ("counts", "rates", "proportions")
+# The columns that add up to a study's participants, the best first.
+_SIZES = (("total1", "total2"), ("n1", "n2"), ("total",), ("n",))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Studies:
+    """The data that a part is given. Studies lie along the last axis.
+
+    Attributes
+    ----------
+    effect, variance, se : ndarray
+        On the analysis scale, and not adjusted for heterogeneity. Read-only.
+    labels : tuple of str
+        Empty for a batch.
+    measure : str or None
+        Such as "OR".
+    data : mapping of str to ndarray
+        What the effects were computed from, by role, and any further columns. Each has the shape
+        of ``effect``.
+    kind : str
+        Which roles ``data`` is sure to have: "counts", "rates", "means", "proportions",
+        "single_means", "correlations", or "effects" for none. By default it follows from ``data``.
+    """
+
+    effect: Array
+    variance: Array
+    labels: tuple[str, ...] = ()
+    measure: str | None = None
+    data: Mapping[str, Array] = field(default_factory=dict)
+    kind: str = ""
+
+    def __post_init__(self) -> None:
+        for values in (self.effect, self.variance, *self.data.values()):
+            values.flags.writeable = False
+        if not self.kind:
+            kind = next(kind for kind, roles in ROLES.items() if set(roles) <= set(self.data))
+            object.__setattr__(self, "kind", kind)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    @cached_property
+    def se(self) -> Array:
+        se = np.sqrt(self.variance)
+        se.flags.writeable = False
+        return se
+
+    @property
+    def k(self) -> int:
+        """The number of studies in a data set."""
+        return self.effect.shape[-1]
+
+    @property
+    def sizes(self) -> Array | None:
+        """The participants of each study, or None unless the data give them all."""
+        return sizes_in(self.data, self.kind)
+
+
+def sizes_in(data: Mapping[str, Any], kind: str) -> Any:
+    """The participants of each study. A mere column called "total" need not count them."""
+    for roles in sorted(_SIZES, key=lambda roles: roles[0] not in ROLES[kind]):
+        if set(roles) <= set(data) and (roles != ("total",) or kind == "proportions"):
+            sizes = sum(data[role] for role in roles)
+            if np.all(sizes > 0):
+                return sizes
+    return None
+
+
+def raw_columns(studies: Studies) -> list[Array]:
+    """The columns of the studies' kind, in the order of its roles."""
+    return [studies.data[role] for role in ROLES[studies.kind]]
+
+
+def take_data_sets(studies: Studies, rows: Array) -> Studies:
+    """Some data sets of a batch. A single data set broadcasts against any rows."""
+    if studies.effect.ndim == 1:
+        return studies
+    data = {role: take_rows(values, rows) for role, values in studies.data.items()}
+    effect, variance = take_rows(studies.effect, rows), take_rows(studies.variance, rows)
+    taken = Studies(effect, variance, (), studies.measure, data, studies.kind)
+    whole, within = origin(studies)
+    taken.__dict__["_origin"] = whole, rows if within is None else within[rows]
+    return taken
+
+
+def origin(studies: Studies) -> tuple[Studies, Array | None]:
+    """The batch that these data sets were taken from, and their rows in it unless they are all."""
+    return studies.__dict__.get("_origin", (studies, None))
+
+
+def take_studies(studies: Studies, chosen: Array) -> Studies:
+    """Some studies of a single data set."""
+    return replace(
+        studies,
+        effect=studies.effect[chosen],
+        variance=studies.variance[chosen],
+        labels=tuple(studies.labels[i] for i in chosen),
+        data={role: values[chosen] for role, values in studies.data.items()},
+    )

@@ -1,0 +1,1 @@
+"""Turns counts, means and intervals into effects, their variances and their scatter."""

@@ -1,0 +1,116 @@
+"""The studies of one analysis, with the account of where they came from."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pvfmeta._contracts.studies import ROLES, Studies, take_studies
+from pvfmeta._numerics import Array
+
+
+class Published(NamedTuple):
+    """A review's own pooled result, on the analysis scale."""
+
+    estimate: float
+    ci_low: float
+    ci_upp: float
+    method: str = ""
+
+
+class Omitted(NamedTuple):
+    """A row that gives no estimate. Its participants still count, and plots still list it."""
+
+    position: int  # in the input
+    label: str
+    values: Mapping[str, Any]
+    reason: str
+
+
+class Merged(NamedTuple):
+    """The rows before they were merged, and a function that merges them within subgroups."""
+
+    rows: "Dataset"
+    merge: "Callable[[Dataset, str | None], Dataset]"  # takes the header of the subgroups
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset:
+    """What a model holds. Parts see only its `studies`."""
+
+    studies: Studies
+    basis: str  # what the effects were computed from, such as "counts"; or "mixed"
+    notes: tuple[str, ...]
+    kept: Array  # each study's position in the input
+    input_size: int
+    columns: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # the whole input table
+    omitted: tuple[Omitted, ...] = ()
+    reversed_rows: frozenset[int] = frozenset()  # positions in the input
+    index: Any = None  # what pandas calls the rows of the input, if they came from it
+    is_typed: bool = False  # whether the columns are a file's text, and not values from Python
+    merged_from: "Merged | None" = None  # if its rows were made from several of the user's
+    source: str | None = None  # the file
+    label_column: str | None = None
+    outcome_columns: tuple[str, ...] = ()  # those that name several outcomes or times
+    trial_column: str | None = None  # it shows rows with different labels to be of one trial
+    coefficient: str = "effect"  # what statsmodels' tables call the mean effect
+    title: str = ""
+    arms: tuple[str, str] | None = None
+    favours: tuple[str, str] | None = None  # what the left and the right of a plot mean
+    published: Published | None = None
+    subgroup_column: str | None = None
+    subgroup_rows: "Dataset | None" = None  # if other rows count in the subgroups than in the total
+
+    def take(self, chosen: Array) -> "Dataset":
+        """Some of the studies, without the notes on all of them."""
+        studies, kept = take_studies(self.studies, chosen), self.kept[chosen]
+        return replace(
+            self,
+            studies=studies,
+            kept=kept,
+            notes=(),
+            omitted=(),
+            subgroup_rows=None,
+            merged_from=None,
+        )
+
+    @property
+    def n_studies(self) -> int:
+        return len(set(self.studies.labels))
+
+    def cells(self, headers: Iterable[str | None], positions: Array) -> list[tuple[str, ...]]:
+        """The texts of some rows of the input in some columns."""
+        columns = [self.columns[header] for header in headers if header]
+        return [tuple(str(cells[p]).strip() for cells in columns) for p in positions.tolist()]
+
+    def with_data(self, columns: Mapping[str, Array]) -> "Dataset":
+        """Add further numbers, one for each row of the input. A role wins a clash."""
+        studies = self.studies
+        further = {name: v[self.kept] for name, v in columns.items() if name not in studies.data}
+        return replace(self, studies=replace(studies, data={**studies.data, **further}))
+
+    def with_notes(self, before: Sequence[str] = (), after: Sequence[str] = ()) -> "Dataset":
+        return replace(self, notes=(*before, *self.notes, *after))
+
+
+def merge(parts: Sequence[Dataset], measure: str | None) -> Dataset:
+    """Join the studies that different rows of one input gave, in the input's order."""
+    if len(parts) == 1:
+        return parts[0]
+    kept = np.concatenate([part.kept for part in parts])
+    kinds = {part.studies.kind for part in parts}
+    kind = kinds.pop() if len(kinds) == 1 else "effects"
+    studies = Studies(
+        np.concatenate([part.studies.effect for part in parts]),
+        np.concatenate([part.studies.variance for part in parts]),
+        tuple(label for part in parts for label in part.studies.labels),
+        measure,
+        {role: np.concatenate([p.studies.data[role] for p in parts]) for role in ROLES[kind]},
+        kind,
+    )
+    notes, order = tuple(note for part in parts for note in part.notes), np.argsort(kept)
+    omitted = tuple(sorted((o for part in parts for o in part.omitted), key=lambda o: o.position))
+    return Dataset(
+        take_studies(studies, order), "mixed", notes, kept[order], parts[0].input_size, {}, omitted
+    )

@@ -1,0 +1,112 @@
+"""Fitting many data sets, block by block, without letting a few failures stop the rest."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pvfmeta._contracts.studies import take_data_sets
+from pvfmeta._effects.batches import Batch
+from pvfmeta._engine import guards
+from pvfmeta._engine.pipeline import Pipeline
+from pvfmeta._engine.settings import Settings
+from pvfmeta._errors import FitError, PvfmetaError
+from pvfmeta._inference.curve import BATCH
+from pvfmeta._inference.distribution import RESULT_COLUMNS
+from pvfmeta._numerics import Array
+from pvfmeta._registry.parts import Entry
+
+
+@dataclass
+class Table:
+    """One method's results, NaN where it failed, and the data sets that each error hit."""
+
+    columns: dict[str, Array]
+    failures: list[tuple[PvfmetaError, Array]] = field(default_factory=list)
+
+
+@dataclass
+class BatchFitter:
+    """Fits methods to every data set of a batch."""
+
+    settings: Settings
+    alpha: float
+    tolerated: type[PvfmetaError]  # errors that cost only the data sets that caused them
+    columns: Sequence[str] = RESULT_COLUMNS  # may also hold data_skewness, pi_low and pi_upp
+
+    def fit(self, batch: Batch, methods: Sequence[Entry]) -> list[Table]:
+        tables = [
+            Table({name: np.full(batch.size, np.nan) for name in self.columns}) for _ in methods
+        ]
+        for rows, studies in batch.blocks():
+            if not studies.k:
+                why = "No study is left: each has no events, or only events, in both arms."
+                for table in tables:
+                    table.failures.append((FitError(why), rows))
+                continue
+            pipeline = Pipeline(studies, self.settings, BATCH)
+            for method, table in zip(methods, tables, strict=True):
+                self._fill(table, method, pipeline, rows)
+        return tables
+
+    def _fill(self, table: Table, method: Entry, whole: Pipeline, rows: Array) -> None:
+        pending = [np.arange(rows.size)]
+        while pending:
+            chosen = pending.pop()
+            try:
+                pipeline = self._part_of(whole, chosen)
+                if (plain := self._without_phi(method, pipeline)).any() and not plain.all():
+                    pending += [chosen[plain], chosen[~plain]]
+                    continue
+                values = pipeline.run(method).columns(self.alpha, self.columns)
+            except self.tolerated as error:
+                guilty = error.data_sets
+                if guilty is None and chosen.size > 1:
+                    pending += np.array_split(chosen, 2)
+                    continue
+                guilty = [0] if guilty is None else guilty
+                table.failures.append((FitError(guards.cause_of(error)), rows[chosen[guilty]]))
+                if len(guilty) < chosen.size:
+                    pending.append(np.delete(chosen, guilty))
+            else:
+                for name, column in table.columns.items():
+                    column[rows[chosen]] = values.get(name, np.nan)
+
+    def _part_of(self, whole: Pipeline, chosen: Array) -> Pipeline:
+        if chosen.size == whole.rows.size:
+            return whole
+        return Pipeline(take_data_sets(whole.studies, chosen), self.settings, BATCH)
+
+    def _without_phi(self, method: Entry, pipeline: Pipeline) -> Array:
+        """The data sets whose heterogeneity would be additive if they were fitted alone."""
+        if method.kind == "comparator" and method.part.heterogeneity is not None:
+            return np.ones(1, bool)
+        return pipeline.adjustment(self.settings.adjuster).without_phi
+
+
+class Cell(NamedTuple):
+    """A method with its adjuster and its provider."""
+
+    method: Entry
+    adjuster: Entry
+    provider: Entry
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(entry.key for entry in self)
+
+
+def fit_cells(
+    batch: Batch, cells: list[Cell], alternative: str, alpha: float, columns: Sequence[str]
+) -> list[Table]:
+    """Fit the cells, running each adjuster once for each provider."""
+    keys = [tuple((entry.key, entry.origin) for entry in cell) for cell in cells]
+    distinct = dict(zip(keys, cells, strict=True))
+    found: dict[tuple[Any, ...], Table] = {}
+    for shared, first in {key[1:]: cell for key, cell in distinct.items()}.items():
+        alike = {key: cell.method for key, cell in distinct.items() if key[1:] == shared}
+        settings = Settings(first.adjuster, first.provider, alternative)
+        fitter = BatchFitter(settings, alpha, PvfmetaError, columns)
+        found |= dict(zip(alike, fitter.fit(batch, list(alike.values())), strict=True))
+    return [found[key] for key in keys]

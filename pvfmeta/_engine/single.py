@@ -1,0 +1,277 @@
+"""One method fitted to one data set, and several such fits side by side."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pvfmeta import _registry as registry
+from pvfmeta._contracts.heterogeneity import Heterogeneity
+from pvfmeta._contracts.parts import Finding
+from pvfmeta._contracts.studies import Studies
+from pvfmeta._effects.dataset import Dataset
+from pvfmeta._engine import guards
+from pvfmeta._engine.adjustment import Adjustment
+from pvfmeta._engine.pipeline import FEWEST_FOR_PREDICTION, Outcome, Pipeline
+from pvfmeta._engine.settings import RECOMMENDED, RECOMMENDED_METHODS, USUAL, Settings, check_alpha
+from pvfmeta._errors import FitError, PluginError
+from pvfmeta._inference.curve import SINGLE
+from pvfmeta._inference.distribution import RESULT_COLUMNS, ConfidenceDistribution
+from pvfmeta._inference.screening import jumps_at
+from pvfmeta._numerics import Array
+from pvfmeta._registry.parts import Entry
+
+
+class _Uncached:
+    """Pickles a dataclass without its cached values, which hold closures."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True, eq=False)
+class Fit(_Uncached):
+    """Costly values are computed on first use."""
+
+    studies: Studies
+    settings: Settings
+    method: Entry
+
+    @classmethod
+    def run(cls, pipeline: Pipeline, method: Entry) -> "Fit":
+        """Fit now, so that a method that fails does so here and not at some later use."""
+        fit = cls(pipeline.studies, pipeline.settings, method)
+        fit.__dict__["outcome"] = pipeline.run(method)
+        fit.distribution.limits(0.05)
+        return fit
+
+    @classmethod
+    def alone(cls, studies: Studies, settings: Settings, method: Entry) -> "Fit":
+        return cls.run(Pipeline(studies, settings, SINGLE), method)
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        return Pipeline(self.studies, self.settings, SINGLE).run(self.method)
+
+    @property
+    def distribution(self) -> ConfidenceDistribution:
+        return self.outcome.distribution
+
+    @property
+    def adjustment(self) -> Adjustment:
+        return self.outcome.adjustment
+
+    @property
+    def heterogeneity(self) -> Heterogeneity:
+        return self.outcome.heterogeneity
+
+    @property
+    def is_combiner(self) -> bool:
+        return self.method.kind == "combiner"
+
+    @property
+    def adjuster(self) -> Entry | None:
+        """None for a method that estimates the heterogeneity itself."""
+        return next((part for part in self.parts if part.kind == "adjuster"), None)
+
+    @property
+    def heterogeneity_label(self) -> str:
+        return (self.adjuster or self.method).label
+
+    @property
+    def takes_tau2_as_known(self) -> bool:
+        return self.adjuster is not None and self.adjustment.is_plug_in_tau2
+
+    @property
+    def provider(self) -> Entry:
+        return self.outcome.pipeline.provider
+
+    @property
+    def settled(self) -> Settings:
+        """The settings for any subset of the studies, with the provider that all of them got."""
+        return replace(self.settings, provider=self.provider) if self.is_combiner else self.settings
+
+    @property
+    def label(self) -> str:
+        if self.is_combiner or self.adjuster is None or self.adjustment.kind != "additive":
+            return self.method.label
+        return f"{self.method.label} ({self.adjuster.label})"
+
+    @property
+    def parts(self) -> list[Entry]:
+        return self.outcome.parts
+
+    @property
+    def data_skewness(self) -> float:
+        return float(self.outcome.columns(0.05, ["data_skewness"])["data_skewness"][0])
+
+    @cached_property
+    def standard_error(self) -> float:
+        """NaN unless the method has one."""
+        own = self.outcome.attribute("se")
+        return np.nan if own is None else float(own)
+
+    @property
+    def df(self) -> float | None:
+        """The degrees of freedom, if the method has a standard error and uses t."""
+        own = None if np.isnan(self.standard_error) else self.outcome.attribute("df")
+        return None if own is None else float(own)
+
+    @property
+    @np.errstate(all="ignore")
+    def bse(self) -> float:
+        """The standard error, or else half the central 68.27% interval."""
+        if not np.isnan(self.standard_error):
+            return self.standard_error
+        return float(np.ptp(self.distribution.limits(2 * special.ndtr(-1.0)))) / 2
+
+    def statistic(self, value: float) -> float:
+        """For a mean effect of ``value``: t or z, or else the normal quantile of the p-value."""
+        if not np.isnan(self.standard_error):
+            return float(self.distribution.anchors[1, 0] - value) / self.standard_error
+        return 0.0 - float(self.distribution.probit(np.full((1, 1), float(value)))[0, 0])
+
+    @np.errstate(all="ignore")
+    def has_undeclared_jump(self, alpha: float) -> bool:
+        found = self.distribution
+        if not self.outcome.is_declared_smooth:
+            return False
+        curve = self.outcome.sketch().curve
+        return found.has_steps or jumps_at(curve, found.landmarks, self.interval(alpha))
+
+    @cached_property
+    def weights(self) -> Array:
+        return self.outcome.weights()
+
+    @property
+    def pvalue(self) -> float:
+        return float(self.outcome.pvalue[0])
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def pvalue_floor(self) -> float:
+        """Below this, the p-value is only known to be smaller."""
+        return self.distribution.curve.smallest_pvalue()
+
+    def interval(self, alpha: float) -> Array:
+        """The estimate, the lower limit and the upper limit."""
+        return np.array([self.distribution.anchors[1, 0], *self.distribution.limits(alpha)[:, 0]])
+
+    def row(self, alpha: float) -> dict[str, float]:
+        """The result columns."""
+        values = self.outcome.columns(alpha)
+        return {name: float(values[name][0]) for name in RESULT_COLUMNS}
+
+    @property
+    def why_no_prediction(self) -> str:
+        if self.studies.k < FEWEST_FOR_PREDICTION:
+            return f"it needs three studies or more, and there are {self.studies.k}"
+        if self.distribution.has_steps:
+            return "its curve has steps"
+        if self.heterogeneity.kind != "additive":
+            return "it needs additive heterogeneity, such as 'reml' or 'marginal'"
+        return "the method does not define one"
+
+    @cached_property
+    def _predictions(self) -> dict[float, Array | None]:
+        return {}
+
+    def prediction(self, alpha: float) -> Array | None:
+        if alpha not in self._predictions:
+            limits = self.outcome.prediction(alpha)
+            self._predictions[alpha] = None if limits is None else limits[:, 0]
+        return self._predictions[alpha]
+
+    def cautions(self, alpha: float) -> Iterator[str]:
+        """What the parts have to say about this result."""
+        finding = Finding(self.studies, self.heterogeneity, alpha, *self.interval(alpha).tolist())
+        for entry in self.parts:
+
+            def listed(entry: Entry = entry) -> list[Any]:
+                said = entry.part.cautions(finding)
+                return [said] if isinstance(said, str) else list(said or ())
+
+            for caution in guards.call(entry, listed, rows=np.zeros(1, int)):
+                if not isinstance(caution, str):
+                    raise PluginError(
+                        f"The {entry} gave the caution {caution!r:.60}. Give sentences."
+                    )
+                yield caution
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis(_Uncached):
+    """Fits of the same studies under the same settings."""
+
+    dataset: Dataset
+    fits: tuple[Fit, ...]
+    left_out: Mapping[str, str] = field(default_factory=dict)  # why, by the method's key
+    is_recommended: bool = False  # whether outputs take their short form
+    alpha: float = 0.05  # of outputs for which none is chosen
+
+    @classmethod
+    def run(cls, dataset: Dataset, settings: Settings, methods: Sequence[Entry]) -> "Analysis":
+        """Fit each method, and leave out those that are undefined unless all are."""
+        pipeline = Pipeline(dataset.studies, settings, SINGLE)
+        pipeline.adjustment(settings.adjuster)
+        fits, errors = [], {}
+        for method in methods:
+            try:
+                fits.append(Fit.run(pipeline, method))
+            except FitError as error:
+                errors[method.key] = error
+        if not fits:
+            raise next(iter(errors.values()))
+        return cls(dataset, tuple(fits), {name: str(why) for name, why in errors.items()})
+
+    @classmethod
+    def recommended(cls, dataset: Dataset, alpha: float) -> "Analysis":
+        """The companion never stands in for the recommended method."""
+        methods = registry.resolve_all("method", RECOMMENDED_METHODS)
+        found = cls.run(dataset, Settings.of(**RECOMMENDED), methods)
+        if why := found.left_out.get(methods[0].key):
+            raise FitError(why)
+        return replace(found, is_recommended=True, alpha=alpha)
+
+    @property
+    def studies(self) -> Studies:
+        return self.dataset.studies
+
+    @property
+    def settings(self) -> Settings:
+        return self.fits[0].settings
+
+    @property
+    def lead(self) -> Fit:
+        """The fit whose heterogeneity describes the analysis: the first combiner's, if any."""
+        return max(
+            self.fits, key=lambda fit: (fit.is_combiner, fit.heterogeneity.kind == "additive")
+        )
+
+    def level(self, alpha: float) -> float:
+        return self.alpha if alpha is USUAL else check_alpha(alpha)
+
+    def only(self, fit: Fit) -> "Analysis":
+        return replace(self, fits=(fit,), left_out={}, is_recommended=False)
+
+    @property
+    def parts(self) -> list[Entry]:
+        used = (part for fit in self.fits for part in fit.parts)
+        return list({(part.kind, part.origin, part.form): part for part in used}.values())
+
+    def study_pvalues(self, mu: Array, chosen: Array) -> Array:
+        """The two-sided p-value functions under the reported heterogeneity, shape (mu, chosen)."""
+        lead, settings = self.lead, self.settings
+        if not lead.is_combiner:
+            settings = Settings.of(settings.adjuster, "normal", settings.alternative)
+        held = (
+            lead.heterogeneity if np.isfinite(lead.heterogeneity.tau2) else lead.adjustment.typical
+        )
+        curve = Pipeline(lead.studies, settings, SINGLE).combined(lead.method, held)
+        pieces = np.array_split(mu, 1 + mu.size * self.studies.k // 1_000_000)
+        with np.errstate(all="ignore"):
+            p = np.concatenate([curve.study_pvalues(piece)[:, chosen].p for piece in pieces])
+        return 2 * np.minimum(p, 1 - p)

@@ -1,0 +1,1 @@
+"""Makes every sentence, table and picture from a `Document` of finished fits."""

@@ -1,0 +1,125 @@
+"""The row of a summary-of-findings table: participants, the effect, and risks per 1,000."""
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pvfmeta._contracts.studies import ROLES, sizes_in
+from pvfmeta._effects.dataset import Dataset
+from pvfmeta._effects.measures import scale_of_risks
+from pvfmeta._effects.statistics import Homogeneity
+from pvfmeta._engine.single import Analysis
+from pvfmeta._errors import InputError
+from pvfmeta._outputs.numbers import estimates_from, fixed
+
+RISKS = ("baseline", "estimate", "ci_low", "ci_upp")
+PER_1000 = ("baseline_per_1000", "risk_per_1000", "risk_low_per_1000", "risk_upp_per_1000")
+COLUMNS = (
+    *("measure", "studies", "rows", "participants", *ROLES["counts"]),
+    *("method", "estimate", "ci_low", "ci_upp", "i2", *PER_1000, "cautions"),
+)
+_ADDITIVE = ("events", "total", "time", "n")
+
+
+def check_baseline(risk: Any, *, has_counts: bool) -> float | None:
+    """Return the baseline risk if it can be used."""
+    if risk is None:
+        return None
+    if isinstance(risk, bool) or not isinstance(risk, numbers.Real) or not 0 < float(risk) < 1:
+        raise InputError(
+            f"The baseline risk must lie between 0 and 1, not {risk!r}. For 150 per 1,000 give "
+            "0.15."
+        )
+    if not has_counts:
+        raise InputError(
+            "A baseline risk needs the counts of two arms, and these studies have none. Drop "
+            "--baseline-risk, or give events and totals."
+        )
+    return float(risk)
+
+
+def totals_of(dataset: Dataset) -> dict[str, float]:
+    """The sums that the data have. A study with participants counts, even without an estimate."""
+    studies, roles = dataset.studies, ROLES[dataset.studies.kind]
+    others = [
+        row
+        for row in dataset.omitted
+        if sizes_in(row.values, studies.kind) and not np.isnan(list(row.values.values())).any()
+    ]
+    labels = [*studies.labels, *(row.label for row in others)]
+    totals: dict[str, float] = {"studies": len(set(labels)), "rows": len(labels)}
+    if (sizes := studies.sizes) is not None:
+        totals["participants"] = sizes.sum() + sum(
+            sizes_in(row.values, studies.kind) for row in others
+        )
+    for role in (role for role in roles if role.rstrip("12") in _ADDITIVE):
+        totals[role] = studies.data[role].sum() + sum(row.values.get(role, 0) for row in others)
+    return {name: round(v) if abs(v - round(v)) < 1e-6 else float(v) for name, v in totals.items()}
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What the first method found. The effect is on the analysis scale."""
+
+    totals: dict[str, float]
+    effect: tuple[float, float, float]
+    i2: float
+    absolute: dict[str, float] | None  # the risks in arm 2 and in arm 1
+
+    @classmethod
+    def of(cls, analysis: Analysis, alpha: float, baseline: float | None) -> "Findings":
+        first, totals = analysis.fits[0], totals_of(analysis.dataset)
+        effect, test = first.interval(alpha), Homogeneity.of(first.studies)
+        absolute = None
+        if first.studies.kind == "counts":
+            baseline = baseline or totals["events2"] / totals["total2"]
+            scale = scale_of_risks(first.studies.measure)
+            # No ratio can move a risk of 0.
+            if math.isfinite(start := float(scale.to_analysis(baseline))):
+                risks = np.clip(scale.to_natural(start + effect), 0, 1)
+                absolute = dict(zip(RISKS, [baseline, *risks.tolist()], strict=True))
+        estimate, low, high = effect.tolist()
+        return cls(totals, (estimate, low, high), test.i2 if test.df else math.nan, absolute)
+
+    def size(self) -> str:
+        """Such as "18 studies with 4,545 participants"."""
+        totals = self.totals
+        size = estimates_from(totals["rows"], totals["studies"])
+        if "participants" in totals:
+            return f"{size} with {totals['participants']:,.0f} participants"
+        return size
+
+    def per_1000(self) -> tuple[str, str] | None:
+        """The risk in arm 2, and that in arm 1 with its limits."""
+        if self.absolute is None:
+            return None
+        risks = [1000 * self.absolute[name] for name in RISKS]
+        decimals = 0 if risks[0] >= 10 else max(1, 1 - math.floor(math.log10(risks[0] or 1)))
+        # As for the effect, rounding must not put a limit on the baseline.
+        while decimals < 6 and any(
+            risk != risks[0] and fixed(risk, decimals) == fixed(risks[0], decimals)
+            for risk in risks[2:]
+        ):
+            decimals += 1
+        baseline, estimate, low, high = (fixed(risk, decimals) for risk in risks)
+        return baseline, f"{estimate} ({low} to {high})"
+
+    def sentence(self, arms: tuple[str, str]) -> str:
+        """The events and the risks, where there are any."""
+        totals, said = self.totals, []
+        if "total1" in totals:
+            each = (
+                f"{totals[f'events{n}']:,} of {totals[f'total{n}']:,} ({arm})"
+                for n, arm in zip("12", arms, strict=True)
+            )
+            said.append(f"Events: {' against '.join(each)}.")
+        elif "events" in totals:
+            said.append(f"Events: {totals['events']:,} of {totals['total']:,}.")
+        if risks := self.per_1000():
+            said.append(
+                f"Risk per 1,000: {risks[0]} with {arms[1]}, and {risks[1]} with {arms[0]}."
+            )
+        return " ".join(said)

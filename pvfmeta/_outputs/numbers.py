@@ -1,0 +1,153 @@
+"""Rounding numbers for people."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pvfmeta._effects.measures import MEASURES, Measure
+from pvfmeta._engine.single import Analysis, Fit
+from pvfmeta._inference.curve import SMALLEST_PVALUE
+
+UNDEFINED = "n/a"
+
+
+def fixed(value: float, decimals: int) -> str:
+    """A number with so many decimals, and no sign on a zero."""
+    if math.isnan(value):
+        return UNDEFINED
+    text = f"{value:.{decimals}f}"
+    return text.lstrip("-") if float(text) == 0 else text
+
+
+def significant(value: float, digits: int = 3) -> str:
+    """A number with at least so many significant digits."""
+    if not math.isfinite(value) or value == 0:
+        return fixed(value, 0)
+    if not 1e-4 <= abs(value) < 1e7:
+        return f"{value:.{digits - 1}e}"
+    rounded = float(f"{value:.{digits - 1}e}")
+    return fixed(value, max(0, digits - 1 - math.floor(math.log10(abs(rounded)))))
+
+
+def pvalue(value: float, floor: float = SMALLEST_PVALUE) -> str:
+    """A p-value, never shown as 0."""
+    return f"<{floor:g}" if value < floor else significant(value, 2)
+
+
+def pvalue_of(fit: Fit) -> str:
+    """A fit's p-value, as far as it is known."""
+    # Finding the floor takes work, and it is never as high as this.
+    return pvalue(fit.pvalue, fit.pvalue_floor if fit.pvalue < 1e-6 else 0.0)
+
+
+def equals(text: str) -> str:
+    """The rest of "p = 0.18" or "p < 1e-300"."""
+    return f"< {text[1:]}" if text.startswith("<") else f"= {text}"
+
+
+def percent(alpha: float) -> str:
+    """The confidence level."""
+    return f"{100 * (1 - alpha):.12g}%"
+
+
+def share(value: float) -> str:
+    """A weight or a coverage, in percent."""
+    return UNDEFINED if math.isnan(value) else f"{fixed(100 * value, 1)}%"
+
+
+def counted(number: int, one: str = "study", many: str = "studies") -> str:
+    """Such as "1 study" or "1,200 studies"."""
+    return f"{number:,} {one if number == 1 else many}"
+
+
+def estimates_from(rows: float, studies: float) -> str:
+    """Such as "7 studies" or "26 estimates from 18 studies"."""
+    size = counted(int(studies))
+    return f"{int(rows):,} estimates from {size}" if rows > studies else size
+
+
+def rows_and_studies(labels: Sequence[str]) -> str:
+    """`estimates_from` for the rows with these labels."""
+    return estimates_from(len(labels), len(set(labels)))
+
+
+def count_for_a_table(labels: Sequence[str]) -> str:
+    """The same under a header "Studies", where a bare number will do unless labels repeat."""
+    return str(len(labels)) if len(set(labels)) == len(labels) else rows_and_studies(labels)
+
+
+def listed(items: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def capitalised(text: str) -> str:
+    """Text with a capital first letter, and the rest as it is."""
+    return text[:1].upper() + text[1:]
+
+
+@dataclass(frozen=True)
+class Rounding:
+    """Shows effects with enough decimals to resolve the narrowest interval."""
+
+    measure: Measure
+    decimals: int
+    is_chosen: bool = False  # by the user, and so to be followed exactly
+
+    @classmethod
+    def of(cls, analysis: Analysis, chosen: int | None = None, digits: int = 2) -> "Rounding":
+        measure = MEASURES[analysis.studies.measure]
+        if chosen is not None:
+            return cls(measure, chosen, True)
+        with np.errstate(invalid="ignore"):
+            widths = [np.ptp(fit.distribution.limits(0.05)) for fit in analysis.fits]
+        width = min([w for w in widths if 0 < w < np.inf], default=4 * analysis.studies.se.min())
+        return cls(measure, max(digits - 1 - math.floor(math.log10(width)), digits - 1))
+
+    def analysis(self, value: float) -> str:
+        """A value on the analysis scale."""
+        if self.decimals > 7 and not self.is_chosen and 0 < abs(value) < math.inf:
+            digits = self.decimals + math.floor(math.log10(abs(value)))
+            return f"{value:.{min(max(digits, 1), 15)}e}"
+        return fixed(value, self.decimals)
+
+    def natural(self, value: float) -> str:
+        """The same value on the natural scale."""
+        if not self.measure.transformed:
+            return self.analysis(value)
+        shown = float(self.measure.to_natural(value))
+        if self.is_chosen:
+            return fixed(shown, self.decimals)
+        if self.measure.link == "log" and not 0.1 <= shown < 1000:
+            return significant(shown, max(self.decimals, 2))
+        if self.measure.link == "logit" and 0 < (nearest := min(shown, 1 - shown)) < 0.1:
+            return fixed(shown, min(max(self.decimals, 2) - 1 - math.floor(math.log10(nearest)), 8))
+        return fixed(shown, max(self.decimals, 2))
+
+    def limit(self, value: float, *, natural: bool = True) -> str:
+        """A limit, with the decimals that show on which side of no effect it lies."""
+        show = Rounding.natural if natural else Rounding.analysis
+        text, null = show(self, value), float(self.measure.to_natural(0.0)) * natural
+        if self.is_chosen or not self.measure.has_null or not 0 < abs(value) < math.inf:
+            return text
+        for more in range(1, 14):
+            if float(text) != null:
+                break
+            text = show(replace(self, decimals=self.decimals + more), value)
+        return text
+
+    def cells(self, estimate: float, low: float, high: float) -> list[str]:
+        return [self.natural(estimate), self.limit(low), self.limit(high)]
+
+    def span(self, low: float, high: float) -> str:
+        return f"{self.limit(low)} to {self.limit(high)}"
+
+    def interval(self, low: float, high: float) -> str:
+        return f"[{self.limit(low)}, {self.limit(high)}]"
+
+    def result(self, estimate: float, low: float, high: float) -> str:
+        if math.isnan(low):
+            return UNDEFINED
+        return f"{self.natural(estimate)} {self.interval(low, high)}"

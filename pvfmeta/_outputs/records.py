@@ -1,0 +1,194 @@
+"""Results as plain data: dictionaries for JSON, and DataFrames."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from pvfmeta._analyses.sensitivity import Steps
+from pvfmeta._analyses.subgroups import Subgroups
+from pvfmeta._contracts.studies import Studies
+from pvfmeta._effects.statistics import Homogeneity, tau2_interval
+from pvfmeta._engine.single import Fit
+from pvfmeta._inference.distribution import RESULT_COLUMNS
+from pvfmeta._numerics import Array
+from pvfmeta._outputs.document import Document
+from pvfmeta._outputs.escaping import csv_text
+from pvfmeta._version import __version__
+
+# Keys may be added under one schema number, but never removed or given another meaning.
+SCHEMA = 1
+
+
+def study_intervals(studies: Studies, alpha: float) -> Array:
+    """Each study's effect and normal limits, shape (studies, 3)."""
+    margin = -special.ndtri(alpha / 2) * studies.se
+    return np.column_stack([studies.effect, studies.effect - margin, studies.effect + margin])
+
+
+def analysis_record(document: Document) -> dict[str, Any]:
+    """The JSON form of an analysis."""
+    analysis, alpha = document.analysis, document.alpha
+    studies, settings, lead = analysis.studies, analysis.settings, analysis.lead
+    test = Homogeneity.of(studies)
+    heterogeneity = {
+        "tau2": float(lead.heterogeneity.tau2),
+        "phi": float(lead.heterogeneity.phi),
+        **test._asdict(),
+        "data_skewness": lead.data_skewness,
+    }
+    each = zip(
+        studies.labels,
+        studies.effect.tolist(),
+        studies.se.tolist(),
+        analysis.fits[0].weights.tolist(),
+        strict=True,
+    )
+    further: dict[str, Any] = {step.kind: _steps_records(step) for step in document.steps}
+    if absolute := document.findings.absolute:
+        further["absolute"] = strict(absolute)
+    if document.prior:
+        further["prior"] = {
+            "heterogeneity": document.prior.settings.adjuster.form,
+            **strict(
+                dict(zip(RESULT_COLUMNS, document.prior.interval(alpha).tolist(), strict=False))
+            ),
+        }
+    if document.subgroups:
+        further["subgroups"] = subgroups_record(document.subgroups, alpha)
+    if document.coverage:
+        further["coverage"] = [row.record() for row in document.coverage.rows]
+    return {
+        "schema": SCHEMA,
+        "version": __version__,
+        "measure": studies.measure,
+        "settings": {
+            "methods": [fit.method.key for fit in analysis.fits],
+            "recommended": analysis.is_recommended,
+            "heterogeneity": settings.adjuster.name,
+            "provider": settings.provider.name,
+            "alternative": settings.alternative,
+            "alpha": alpha,
+            "parts": [part.record() for part in analysis.parts],
+        },
+        "heterogeneity": {
+            "adjuster": lead.adjuster and lead.adjuster.name,
+            **strict(heterogeneity),
+            "tau2_ci": list(tau2_interval(studies, alpha)) if test.df else None,
+        },
+        "notes": document.notes,
+        "cautions": list(map(str, document.cautions)),
+        "totals": document.findings.totals,
+        "studies": [
+            strict(dict(zip(("label", "effect", "se", "weight"), s, strict=True))) for s in each
+        ],
+        "results": [_result_record(fit, alpha) for fit in analysis.fits],
+        **further,
+    }
+
+
+def _steps_records(steps: Steps) -> list[dict[str, Any]]:
+    """The JSON form of a leave-one-out or cumulative analysis."""
+    return [
+        {"method": steps.whole.method.key, "label": label, **strict(row)}
+        for label, row in zip(steps.labels, steps.rows, strict=True)
+    ]
+
+
+def subgroup_rows(subgroups: Subgroups, alpha: float) -> list[dict[str, Any]]:
+    """Each group's name, size and result columns, which are NaN where it has no result."""
+    fits, nothing = subgroups.fits, dict.fromkeys(RESULT_COLUMNS, math.nan)
+    return [
+        {
+            "name": name,
+            "k": dataset.studies.k,
+            **(fits[name].row(alpha) if name in fits else nothing),
+        }
+        for name, dataset, *_ in subgroups.groups
+    ]
+
+
+def subgroups_record(subgroups: Subgroups, alpha: float) -> dict[str, Any]:
+    """The JSON form of the groups and their test."""
+    test = dict(zip(("statistic", "df", "pvalue"), subgroups.test, strict=True))
+    groups = [
+        {**strict(row), "n_studies": group.dataset.n_studies}
+        for row, group in zip(subgroup_rows(subgroups, alpha), subgroups.groups, strict=True)
+    ]
+    return {
+        "by": subgroups.title,
+        "method": subgroups.whole.method.key,
+        "groups": groups,
+        **strict(test),
+    }
+
+
+def results_csv(document: Document) -> str:
+    """The result columns at full precision. Further analyses add rows and two columns."""
+    analysis, alpha = document.analysis, document.alpha
+    records = [{"method": fit.method.key, **fit.row(alpha)} for fit in analysis.fits]
+    further = [
+        (s.kind, *each) for s in document.steps for each in zip(s.labels, s.rows, strict=True)
+    ]
+    for row in subgroup_rows(document.subgroups, alpha) if document.subgroups else ():
+        further.append(("subgroup", row["name"], row))  # type: ignore[arg-type]
+    header = [*records[0], *("analysis", "label")[: 2 * bool(further)]]
+    records = [{**record, "analysis": "all"} for record in records]
+    records += [
+        {**row, "method": analysis.fits[0].method.key, "analysis": kind, "label": label}
+        for kind, label, row in further
+    ]
+    return records_csv(header, records)
+
+
+def records_csv(header: Sequence[str], records: Iterable[Mapping[str, Any]]) -> str:
+    """Write these columns, with empty cells for what is missing."""
+    rows = ([record.get(column) for column in header] for record in records)
+    return csv_text([header, *(["" if pd.isna(c) else str(c) for c in row] for row in rows)])
+
+
+def steps_frame(steps: Steps) -> pd.DataFrame:
+    """The result columns at each step."""
+    frame = pd.DataFrame(steps.rows, index=pd.Index(steps.labels, name=steps.verb))
+    frame.attrs["notes"] = list(steps.notes)
+    return frame
+
+
+def studies_and_pooled(fit: Fit, alpha: float) -> pd.DataFrame:
+    """The columns of statsmodels' ``summary_frame``."""
+    studies = fit.studies
+    frame = pd.DataFrame(
+        np.vstack([study_intervals(studies, alpha), fit.interval(alpha)]),
+        index=[*studies.labels, fit.method.key],
+        columns=["eff", "ci_low", "ci_upp"],
+    )
+    frame.insert(1, "sd_eff", [*studies.se, fit.standard_error])
+    # As in statsmodels, a pooled row has the weight 1 under its own model and none under the other.
+    is_common, adjusted = (
+        fit.heterogeneity.kind == "none",
+        fit.heterogeneity.adjust(studies.variance),
+    )
+    for column, variance, own in (
+        ("w_fe", studies.variance, is_common),
+        ("w_re", adjusted, not is_common),
+    ):
+        frame[column] = [*(1 / variance / (1 / variance).sum()), 1.0 if own else np.nan]
+    return frame
+
+
+def _result_record(fit: Fit, alpha: float) -> dict[str, Any]:
+    row, prediction = fit.row(alpha), fit.prediction(alpha)
+    if prediction is not None:
+        row["pi_low"], row["pi_upp"] = map(float, prediction)
+        row["pi_too_narrow"] = fit.takes_tau2_as_known
+    return {"method": fit.method.key, **strict(row)}
+
+
+def strict(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Replace the numbers that JSON has no form for by None."""
+    return {
+        n: None if isinstance(v, float) and not math.isfinite(v) else v for n, v in values.items()
+    }

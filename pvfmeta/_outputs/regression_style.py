@@ -1,0 +1,97 @@
+"""The three tables of a statsmodels summary, for one fit: its head, its coefficient, its checks."""
+
+import itertools
+
+from pvfmeta._effects.statistics import Homogeneity, tau2_interval
+from pvfmeta._outputs import numbers
+from pvfmeta._outputs.document import Document
+from pvfmeta._outputs.numbers import Rounding, fixed, significant
+from pvfmeta._outputs.tables import Grid
+
+Pairs = list[tuple[str, str]]
+
+
+def grids(document: Document, title: str | None) -> list[Grid]:
+    """In the order in which they are shown."""
+    return [_head(document, title), _coefficient(document), _diagnostics(document)]
+
+
+def _two_columns(title: str, left: Pairs, right: Pairs) -> Grid:
+    pairs = itertools.zip_longest(left, right, fillvalue=("", ""))
+    rows = [[text for name, value in row for text in (name and f"{name}:", value)] for row in pairs]
+    return Grid(title, (), rows, is_statsmodels=True)
+
+
+def _head(document: Document, title: str | None) -> Grid:
+    fit, dataset, totals = (
+        document.analysis.fits[0],
+        document.analysis.dataset,
+        document.findings.totals,
+    )
+    left = [
+        ("Dep. Variable", document.measure.analysis_title),
+        ("Model", "MetaAnalysis"),
+        ("Method", fit.method.label),
+        ("Heterogeneity", fit.heterogeneity_label),
+    ]
+    right = [("No. Observations", str(fit.studies.k)), ("No. Studies", str(dataset.n_studies))]
+    right += [("Df Residuals", str(fit.studies.k - 1))]
+    right += [
+        ("No. Participants", f"{totals[name]:.0f}") for name in totals if name == "participants"
+    ]
+    if fit.is_combiner:
+        left.append(("Study p-values", fit.provider.label))
+        right.append(("Alternative", fit.settings.alternative))
+    left += [
+        (f"Plugin {part.form}", f"{part.origin} {part.version or ''}".strip())
+        for part in fit.parts
+        if part.origin != "pvfmeta"
+    ]
+    return _two_columns("Meta-Analysis Results" if title is None else str(title), left, right)
+
+
+def _coefficient(document: Document) -> Grid:
+    fit, alpha = document.analysis.fits[0], document.alpha
+    least = Rounding.of(document.analysis, None, 3).decimals
+    chosen = document.look.digits
+    coefficient, others = (
+        Rounding(
+            document.measure, max(least, usual) if chosen is None else chosen, chosen is not None
+        )
+        for usual in (4, 3)
+    )
+    letter, (estimate, *limits) = "t" if fit.df is not None else "z", fit.interval(alpha)
+    row = [fit.method.key, coefficient.analysis(estimate), others.analysis(fit.bse)]
+    row += [fixed(fit.statistic(0.0), 3) if document.measure.has_null else numbers.UNDEFINED]
+    # Unlike in statsmodels, a tiny p-value is not shown as 0.
+    pvalue = numbers.pvalue_of(fit) if fit.pvalue < 0.0005 else fixed(fit.pvalue, 3)
+    row += [pvalue, *(others.limit(limit, natural=False) for limit in limits)]
+    header = [
+        "",
+        "coef",
+        "std err",
+        letter,
+        f"P>|{letter}|",
+        f"[{alpha / 2:g}",
+        f"{1 - alpha / 2:.12g}]",
+    ]
+    return Grid("", header, [row], is_statsmodels=True)
+
+
+def _diagnostics(document: Document) -> Grid:
+    fit, alpha = document.analysis.fits[0], document.alpha
+    test, found, row = Homogeneity.of(fit.studies), fit.heterogeneity, fit.row(alpha)
+    left = [("tau2", significant(float(found.tau2)) if test.df else numbers.UNDEFINED)]
+    left += [("phi", significant(float(found.phi)))] * (found.kind == "multiplicative")
+    if test.df:
+        limits = " to ".join(map(significant, tau2_interval(fit.studies, alpha)))
+        left += [(f"Q-profile {numbers.percent(alpha)} CI", limits), ("I2", numbers.share(test.i2))]
+        left += [("Cochran's Q", fixed(test.q, 3)), ("Prob(Q)", numbers.pvalue(test.pvalue))]
+    show = Rounding.of(document.analysis, document.look.digits, 3)
+    right = [("CI width", show.analysis(row["ci_width"])), ("AUCC", show.analysis(row["aucc"]))]
+    right += [
+        ("CI skewness", fixed(row["ci_skewness"], 3)),
+        ("AUCC ratio", fixed(row["aucc_ratio"], 3)),
+    ]
+    right += [("Data skewness", fixed(fit.data_skewness, 3))]
+    return _two_columns("", left, right)

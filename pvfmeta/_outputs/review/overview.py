@@ -1,0 +1,133 @@
+"""The analyses of a review, each with its fits or the reason that it has none."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+from pvfmeta._effects.dataset import Dataset
+from pvfmeta._effects.measures import MEASURES
+from pvfmeta._engine.settings import Settings
+from pvfmeta._engine.single import Analysis, Fit
+from pvfmeta._errors import PvfmetaError
+from pvfmeta._outputs.document import Document
+from pvfmeta._outputs.numbers import counted, listed
+from pvfmeta._registry.parts import Entry
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Item:
+    """One analysis. It has no data set if it could not be read."""
+
+    key: str
+    name: str
+    dataset: Dataset | None = None
+    analysis: Analysis | None = None
+    problem: str = ""
+    is_unpooled: bool = False  # whether the problem is that the review's authors did not pool it
+    document: Document | None = None
+
+    @property
+    def title(self) -> str:
+        return self.key if self.name == self.key else f"{self.key} {self.name}"
+
+    @property
+    def verdict(self) -> str:
+        return self.problem if self.is_unpooled else f"No answer: {self.problem}"
+
+
+def progress(items: Iterable[T], task: str, shown: bool) -> Iterable[T]:
+    """Count the analyses in a bar on standard error."""
+    if not shown:
+        return items
+    from tqdm import tqdm
+
+    return tqdm(items, desc=task, unit=" analyses", mininterval=0.5, file=sys.stderr)
+
+
+@dataclass(frozen=True)
+class Overview:
+    """What every output of a review is made from."""
+
+    items: Sequence[Item]
+    methods: Sequence[Entry]
+    settings: Settings
+    source: str | None
+    shows_progress: bool
+    is_recommended: bool = False
+    alpha: float = 0.05
+    baseline_risk: float | None = None
+
+    def each(
+        self, function: Callable[[Document], T], task: str = ""
+    ) -> Iterator[tuple[Item, T | None]]:
+        """Results are computed on first use, so an analysis may still fail here, and alone."""
+        for item in progress(self.items, task, self.shows_progress and bool(task)):
+            try:
+                value = function(item.document) if item.document else None
+            except PvfmetaError as error:
+                yield replace(item, analysis=None, document=None, problem=str(error)), None
+            else:
+                yield item, value
+
+    def described(self) -> str:
+        """The settings in a sentence."""
+        settings = self.settings
+        if self.is_recommended:
+            return (
+                "Method: the recommended analysis, which is Edgington's rule averaged over the "
+                "uncertainty in tau2, with mid-p values for ratios and proportions from the counts "
+                "of five studies or more. Modified Hartung-Knapp is its classical companion."
+            )
+        combined = any(method.kind == "combiner" for method in self.methods)
+        pvalues = (
+            f" Study p-values: {settings.provider.label}, alternative '{settings.alternative}'."
+        )
+        methods = listed([method.label for method in self.methods])
+        return f"Methods: {methods}. Heterogeneity: {settings.adjuster.label}.{pvalues * combined}"
+
+    def caution(self) -> str:
+        """What holds for many of the analyses, and so is said once."""
+        few = sum(
+            1 < item.analysis.studies.k <= 20 and item.analysis.fits[0].takes_tau2_as_known
+            for item in self.items
+            if item.analysis
+        )
+        return bool(few) * (
+            f"In {counted(few, 'analysis', 'analyses')} of 2 to 20 studies tau2 is treated as "
+            "known, which can make an interval too narrow. --recommended allows for its "
+            "uncertainty."
+        )
+
+
+def side(low: float, high: float) -> int:
+    """-1 or 1 if an interval lies wholly below or above no effect, and otherwise 0."""
+    return int(low > 0) - int(high < 0)
+
+
+def dissenters(analysis: Analysis, alpha: float) -> list[Fit]:
+    """The methods whose conclusion differs from the first one's."""
+    if not MEASURES[analysis.studies.measure].has_null:
+        return []
+    sides = [side(*fit.interval(alpha)[1:]) for fit in analysis.fits]
+    return [fit for fit, own in zip(analysis.fits, sides, strict=True) if own != sides[0]]
+
+
+def counts_sentence(outcomes: Sequence[tuple[Item, Any]], alpha: float) -> str:
+    """How many analyses there are, how many have no answer, and in how many the methods differ."""
+    answered = [item.analysis for item, _ in outcomes if item.analysis]
+    differing = sum(bool(dissenters(analysis, alpha)) for analysis in answered)
+    sentence = (
+        f"Of {counted(len(outcomes), 'analysis', 'analyses')}, {len(answered):,} could be answered."
+    )
+    if unpooled := sum(item.is_unpooled for item, _ in outcomes):
+        sentence += (
+            f" The review's authors did not pool {unpooled:,}; any subtotals are counted apart."
+        )
+    if any(len(analysis.fits) > 1 for analysis in answered):
+        sentence += (
+            f" In {differing:,} the methods differ on whether the interval excludes no effect."
+        )
+    return sentence

@@ -1,0 +1,1 @@
+"""Turns tables into data sets, as docs/input-files.md describes."""

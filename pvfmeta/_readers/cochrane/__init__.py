@@ -1,0 +1,1 @@
+"""Reads exports of Cochrane reviews as the review itself read them."""

@@ -1,0 +1,146 @@
+"""One value for each study, to order, to group or to aggregate them by."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pvfmeta._effects import merging
+from pvfmeta._effects.alignment import aligned, by_labels
+from pvfmeta._effects.dataset import Dataset
+from pvfmeta._errors import InputError
+from pvfmeta._notes import some_of
+from pvfmeta._numerics import Array
+from pvfmeta._readers import cells
+from pvfmeta._readers.spellings import text_of, values_of
+from pvfmeta._readers.table import find_header
+
+
+def study_order(dataset: Dataset, order: Any) -> Array:
+    """Return the studies' positions, from a header, labels or values to sort by. Ties stay."""
+    labels = dataset.studies.labels
+    if order is None:
+        return np.arange(len(labels))
+    if np.ndim(order) == 1 and by_labels(order, labels) is None:
+        listed = list(order)
+        if len(listed) == len(set(listed)) == len(labels) and set(listed) == set(labels):
+            position = {label: index for index, label in enumerate(labels)}
+            return np.array([position[label] for label in listed])
+    return np.argsort(_sortable(_values(dataset, order, "order"), labels), kind="stable")
+
+
+def study_groups(
+    dataset: Dataset, by: Any
+) -> tuple[Dataset, tuple[list[str | None], str, list[str]]]:
+    """The studies that count in subgroups; the group of each, what the groups are of, and notes."""
+    if by is None and (by := dataset.subgroup_column) is None:
+        raise InputError(
+            "The studies have no subgroup column. Name a column, or give one value per study."
+        )
+    title = _title(dataset, by) or "Subgroup"
+    if isinstance(by, str) and title in dataset.columns:
+        dataset = merging.rows_for_subgroups(dataset, title)
+    is_typed = isinstance(by, str) and dataset.is_typed
+    values = _values(dataset, by, "by")
+    if isinstance(by, str):
+        values += [dataset.columns[title][row.position] for row in dataset.omitted]
+    names, notes = values_of(values, title, is_typed=is_typed)
+    return dataset, (names, title, notes)
+
+
+def aggregated(dataset: Dataset, by: Any, rho: Any) -> Dataset:
+    """One row for each value of ``by``, or for each label."""
+    rho = merging.check_rho(rho)
+    if by is not None and not isinstance(by, str):
+        # Values are given for the rows of the total, which those of the subgroups need not be.
+        own = dataset.subgroup_rows is None
+        dataset = dataset if own else replace(dataset, subgroup_rows=None, subgroup_column=None)
+
+    return merging.merged(dataset, partial(_aggregate, by, rho))
+
+
+def _aggregate(by: Any, rho: float, rows: Dataset, apart: str | None) -> Dataset:
+    labels, title = rows.studies.labels, _title(rows, by) or "by"
+    is_typed = isinstance(by, str) and rows.is_typed
+    given = labels if by is None else _values(rows, by, "by")
+    names, notes = values_of(given, title, is_typed=is_typed)
+    if lacking := [label for label, name in zip(labels, names, strict=True) if name is None]:
+        raise InputError(
+            f"'{title}' has no value for {some_of(lacking)}, so their study is not known. Fill it "
+            "in, or leave those rows out with --where."
+        )
+    if isinstance(by, str) and title == rows.label_column:
+        # The labels may have been joined with their years, to tell studies apart.
+        names, notes = values_of(labels, title, is_typed=is_typed)
+    return merging.aggregate(rows, list(map(str, names)), rho, apart).with_notes(after=notes)
+
+
+def _title(dataset: Dataset, by: Any) -> str:
+    if isinstance(by, str) and dataset.columns:
+        return list(dataset.columns)[find_header(list(dataset.columns), by)]
+    return str(getattr(by, "name", None) or "")
+
+
+def _values(dataset: Dataset, given: Any, argument: str) -> list[Any]:
+    studies = dataset.studies
+    if isinstance(given, str):
+        if not dataset.columns:
+            raise InputError(
+                f"{argument}={given!r} names a column, but the studies came from no table. Pass "
+                "one value per study."
+            )
+        given = dataset.columns[_title(dataset, given)]
+    elif (labelled := by_labels(given, studies.labels)) is not None:
+        return labelled
+    elif isinstance(given, pd.Series):
+        given = _in_order(dataset, given, argument)
+    values = list(given) if np.ndim(given) == 1 else [given]
+    if len(values) == dataset.input_size:
+        return [values[position] for position in dataset.kept]
+    if len(values) != studies.k:
+        raise InputError(
+            f"{argument} has {len(values)} values for {studies.k} studies. Give one for each."
+        )
+    return values
+
+
+def _in_order(dataset: Dataset, given: pd.Series, argument: str) -> pd.Series:
+    if dataset.index is not None:
+        whole = given.index.equals(dataset.index) or len(given) == dataset.input_size
+        return aligned(argument, given, dataset.index if whole else dataset.index[dataset.kept])
+    # Arrays have no order but that of their user. The rows of a file, or merged ones, do.
+    has_order = dataset.is_typed or dataset.merged_from is not None
+    shuffled = not (given.index.is_monotonic_increasing and given.index.dtype.kind in "iu")
+    if (has_order and shuffled) or given.index.isin(dataset.studies.labels).any():
+        raise InputError(
+            f"{argument} has an index that does not match the studies', so its values cannot be "
+            "paired with them. Name the column instead, or index it by the studies' labels."
+        )
+    return given
+
+
+def _sortable(keys: list[Any], labels: tuple[str, ...]) -> Array:
+    """Numbers if all keys are numbers, and otherwise text, in which dates sort correctly."""
+    numerals = []
+    for key, label in zip(keys, labels, strict=True):
+        try:
+            (numeral,) = cells.number("" if pd.isna(key) else key)
+        except cells.CellError:
+            continue
+        if pd.isna(numeral):
+            raise InputError(f"Study '{label}' has no value to be ordered by. Fill it in.")
+        numerals.append(numeral)
+    if len(numerals) == len(keys):
+        notation = cells.Notation.of(numerals, (), None)
+        return np.array([notation.read(numeral, is_count=False) for numeral in numerals])
+    texts = [text_of(key).casefold() for key in keys]
+    for text, label in zip(texts, labels, strict=True):
+        # As text, 10/2019 would come before 9/2019.
+        if text[:1].isdigit() and not (text[:4].isdigit() and "/" not in text):
+            raise InputError(
+                f"Study '{label}' cannot be ordered by '{text}'. Use numbers, or dates like "
+                "2019-10-31."
+            )
+    return np.array(texts)

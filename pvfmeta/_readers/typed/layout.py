@@ -1,0 +1,220 @@
+"""From a reading to all that is taken from the table: its scale, other sources and labels."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+from pvfmeta._effects.measures import MEASURES, measures_of
+from pvfmeta._errors import InputError
+from pvfmeta._notes import Note, some_of
+from pvfmeta._readers.request import Request
+from pvfmeta._readers.typed import annotations, by_words
+from pvfmeta._readers.typed.candidates import Candidates
+from pvfmeta._readers.typed.headers import SUMMARIES, Scale, confidence_level
+from pvfmeta._readers.typed.reading import Reading
+
+# The layouts of raw data, and the kind of studies that each gives.
+RAW = {layout: layout for layout in by_words.LAYOUTS if measures_of(layout)}
+RAW |= {"changes": "means", "medians": "means", "single_medians": "single_means"}
+
+
+@dataclass(frozen=True)
+class Source:
+    """One full set of columns. A role that ends in "+" is a column of compound cells."""
+
+    kind: str
+    columns: dict[str, int]
+    measure: str | None = None
+    scale: Scale = "unknown"
+    level: float = 0.95
+    limits: dict[str, int] = field(default_factory=dict)  # beside an se, to check its scale
+    summaries: dict[str, int] = field(default_factory=dict)  # medians, for missing means and SDs
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns to read. Each row uses the first source that it fills."""
+
+    sources: list[Source]
+    label: int | None
+    year: int | None
+    level: int | None
+    subgroup: int | None
+    results: list[Source]  # the table's own results beside raw data, to check ours against
+    notes: list[str]
+
+
+def layout_of(
+    found: Candidates, stated: annotations.Stated, reading: Reading, request: Request
+) -> Layout:
+    """The columns of a reading that the word lists proposed, and those that go with them."""
+    table, measure, kind = found.table, request.measure, reading.layout
+    first = _source(reading, measure)
+    if kind in RAW:
+        code = measure or _default_measure(RAW[kind], found, stated.only_measure)
+        first = replace(first, kind=RAW[kind], measure=code)
+        first = _with_summaries(first, found) if kind.endswith("medians") else first
+    elif kind == "o-e":
+        headed = _headed_measures(found, found.found["estimate"])
+        own = stated.only_measure or (headed.pop() if len(headed) == 1 else None)
+        first = replace(first, measure=measure or own)
+    elif kind != "before_after":
+        first = _with_scale(first, found, stated)
+    notes = list(_unused(first, found, measure))
+    # Other columns of means are of the values after treatment, and cannot stand in for a change.
+    is_change = kind in ("changes", "before_after")
+    others = [] if is_change else _other_sources(first, found, stated, measure)
+    if stated.column is not None and stated.only_measure == first.measure:
+        notes.append(f"Column '{table.headers[stated.column]}' gives the measure.")
+    used = {index for source in (first, *others) for index in source.columns.values()}
+    label = annotations.label_column(found, used | {stated.column})
+    return Layout(
+        [first, *others],
+        label,
+        annotations.year_column(found, label),
+        annotations.level_column(found),
+        next((i for i in found.plainest(found.found["subgroup"]) if i != label), None),
+        _results(found, stated) if kind in RAW else [],
+        notes,
+    )
+
+
+def _source(reading: Reading, measure: str | None) -> Source:
+    columns = dict(zip(reading.roles, reading.columns.values(), strict=True))
+    return Source(reading.layout, columns, measure)
+
+
+def _headed_measures(found: Candidates, columns: list[int]) -> set[str | None]:
+    """The measures that head columns of results. One cell never decides for a whole file."""
+    return {found.meanings[index].measure for index in columns if found.is_mostly_filled(index)}
+
+
+def _unused(first: Source, found: Candidates, asked: str | None) -> Iterator[str]:
+    """Notes on another reading that the user may have meant."""
+    if first.kind == "counts" and found.found["time1"] and found.found["time2"]:
+        times = " and ".join(repr(found.headers[found.found[f"time{arm}"][0]]) for arm in "12")
+        yield Note(
+            f"The times at risk in {times} were not used. For rate ratios, give --measure IRR.",
+            "reading",
+        )
+    before = [found.headers[index] for arm in "12" for index in found.found[f"pre_mean{arm}"]]
+    if first.kind == "means" and before and not first.columns.keys() & {"pre_mean1", "pre_mean1+"}:
+        yield Note(
+            f"The values after treatment were used, and not those in {some_of(before)}. For the "
+            "change from baseline, give the correlation of before and after with --change R.",
+            "reading",
+        )
+    header = found.headers[first.columns.get("estimate", 0)]
+    if (
+        "estimate" in first.columns
+        and asked is None
+        and _is_log_rr(found, first.columns["estimate"])
+    ):
+        yield Note(
+            f"Column '{header}' was taken for log risk ratios. If it holds log response ratios, "
+            "as in ecology, give --measure ROM.",
+            "reading",
+        )
+
+
+def _is_log_rr(found: Candidates, index: int) -> bool:
+    meaning = found.meanings[index]
+    is_short = "risk" not in found.headers[index].casefold()
+    return is_short and (meaning.measure, meaning.scale) == ("RR", "analysis")
+
+
+def _with_summaries(source: Source, found: Candidates) -> Source:
+    """The same source, with every column from which a missing mean or SD can be estimated."""
+    own = {role: found.plainest(found.found[role]) for role in by_words.SUMMARY_ROLES}
+    is_paired = source.kind == "means"
+    summaries = {
+        role: columns[0]
+        for role, columns in own.items()
+        if len(columns) == 1 and is_paired == (role not in SUMMARIES)
+    }
+    columns = {role: index for role, index in source.columns.items() if role not in summaries}
+    return replace(source, columns=columns, summaries=summaries)
+
+
+def _default_measure(kind: str, found: Candidates, stated: str | None) -> str:
+    headed = _headed_measures(found, found.plainest(found.found["estimate"]))
+    for named in {stated}, headed:
+        if len(possible := [measure for measure in measures_of(kind) if measure in named]) == 1:
+            return possible[0]
+    return measures_of(kind)[0]
+
+
+def _with_scale(source: Source, found: Candidates, stated: annotations.Stated) -> Source:
+    index = source.columns.get("estimate", source.columns.get("estimate+", 0))
+    meaning, header = found.meanings[index], found.headers[index]
+    own, scale = ("ZCOR", "natural") if meaning.role == "r" else (meaning.measure, meaning.scale)
+    if (listed := stated.among(found.table, index)) is not None:
+        if own not in (None, listed.measure):
+            raise InputError(
+                f"Column '{header}' holds the measure {own}, but column '{stated.header}' says "
+                f"{listed.measure}. Rename the first, or correct the second."
+            )
+        if own is None:
+            own, header = listed.measure, stated.header
+            # Beside a standard error, "Effect" is a log even where the rows say "OR".
+            decides = source.kind == "intervals" or listed.scale == "analysis"
+            scale = listed.scale if decides and scale == "unknown" else scale
+    # In ecology, RR is the response ratio.
+    own = "ROM" if (own, source.measure) == ("RR", "ROM") else own
+    if own and source.measure not in (None, own):
+        raise InputError(
+            f"Column '{header}' holds the measure {own}, but --measure says {source.measure}. One "
+            "cannot be turned into the other: drop the flag, or rename the column."
+        )
+    limits: dict[str, int] = {}
+    if source.kind == "effects" and scale == "unknown" and "se" not in found.named:
+        for roles in by_words.choices(found, "intervals")[0][:1]:
+            own_limits = by_words.of_roles(found, "intervals", roles)
+            limits = _source(own_limits[0], None).columns if len(own_limits) == 1 else {}
+    used = {*source.columns.values(), *limits.values()}
+    levels = {confidence_level(found.headers[column]) for column in used} - {None}
+    if len(levels) > 1:
+        raise InputError("The headers state different confidence levels. Make them agree.")
+    level, measure = next(filter(None, levels), 0.95), source.measure or own
+    return replace(source, measure=measure, scale=scale, level=level, limits=limits)
+
+
+def _other_sources(
+    first: Source, found: Candidates, stated: annotations.Stated, asked: str | None
+) -> list[Source]:
+    """Further sets that give the same measure, for rows that lack the first."""
+    sources, later = [], list(by_words.LAYOUTS)[list(by_words.LAYOUTS).index(first.kind) :]
+    later = [kind for kind in later if kind in ("effects", "intervals", "sizes")]
+    if first.kind == "means":
+        spreads = {
+            f"se{arm}": found.found[f"se{arm}"] for arm in "12" if f"sd{arm}" in first.columns
+        }
+        if len(spreads) == 2 and all(len(columns) == 1 for columns in spreads.values()):
+            kept = {role: index for role, index in first.columns.items() if role[:2] != "sd"}
+            sources.append(replace(first, columns=kept | {r: c[0] for r, c in spreads.items()}))
+    for kind in later:
+        for roles in by_words.choices(found, kind)[0]:
+            only, *rivals = by_words.of_roles(found, kind, roles)
+            with contextlib.suppress(InputError):
+                source = _with_scale(_source(only, asked), found, stated)
+                fits = source.measure == first.measure and (
+                    kind != "sizes" or first.measure == "SMD"
+                )
+                if fits and not rivals and source.columns != first.columns:
+                    sources.append(source)
+    if first.kind.endswith("means") and not first.summaries:
+        source = _with_summaries(first, found)
+        sources += [source] * any(role.startswith("median") for role in source.summaries)
+    return sources
+
+
+def _results(found: Candidates, stated: annotations.Stated) -> list[Source]:
+    results = []
+    for index in found.found["estimate"]:
+        meaning = found.meanings[index]
+        measure = meaning.measure or stated.only_measure
+        measure = "ROM" if _is_log_rr(found, index) and found.found["mean1"] else measure
+        natural = meaning.scale != "analysis" and MEASURES[measure].transformed
+        scale: Scale = "natural" if natural else meaning.scale
+        results.append(Source("results", {"estimate": index}, measure, scale))
+    return results

@@ -1,1 +1,0 @@
-"""Defines all that a plugin author touches: the parts, and what they take and return. Private."""

@@ -1,1 +1,0 @@
-"""Turns counts, means and intervals into effects, their variances and their scatter. Private."""

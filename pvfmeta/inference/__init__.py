@@ -1,1 +1,0 @@
-"""Reads quantiles, areas and p-values off a curve, whatever method drew it. Private."""

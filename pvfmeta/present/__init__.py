@@ -1,1 +1,0 @@
-"""Makes every sentence, table and picture from a `Document` of finished fits. Private."""

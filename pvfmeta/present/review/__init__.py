@@ -1,1 +1,0 @@
-"""Shows all the analyses of a review at once: as rows, as text and as a web page. Private."""

@@ -1,1 +1,0 @@
-"""Turns tables into data sets, as docs/input-files.md describes. Private."""

@@ -1,1 +1,0 @@
-"""Reads exports of Cochrane reviews as the review itself read them. Private."""

@@ -1,1 +1,0 @@
-"""Turns the bytes of a text file, a workbook or a zip file into grids of cells. Private."""
