@@ -8,7 +8,7 @@ import numpy as np
 
 from pvfmeta import _registry as registry
 from pvfmeta._analyses.like import Like
-from pvfmeta._engine.many import Cell, Table, fit_cells
+from pvfmeta._engine.many import CELL_KEYS, Cell, Table, fit_cells
 from pvfmeta._engine.scenarios import DEFAULT_SEED, Grid, chunk_sizes
 from pvfmeta._engine.settings import RECOMMENDED, RECOMMENDED_METHODS
 from pvfmeta._engine.single import Analysis
@@ -76,7 +76,7 @@ def simulate_coverage(analysis: Analysis, alpha: float) -> Coverage:
     """Draw the very data sets of `Design.like`, and fit only what coverage needs."""
     like, cells = Like(analysis.dataset), _cells(analysis)
     scenarios = Grid.of(registry.resolve("generator", like), {}).scenarios()
-    rows, caveats = [], {}
+    rows, caveats = [], dict[str, None]()
     with progress_bar(total=REPETITIONS * len(scenarios), unit=" data sets") as bar:
         for scenario in scenarios:
             pieces = []
@@ -134,7 +134,7 @@ def _cells(analysis: Analysis) -> list[Cell]:
         Cell(
             *map(
                 registry.resolve,
-                ("method", "heterogeneity", "provider"),
+                CELL_KEYS,
                 (RECOMMENDED_METHODS[0], *other),
             )
         )

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from pvfmeta._analyses.asymmetry import AsymmetryTest, egger_test
-from pvfmeta._api.composing import Options, compose, with_companions
+from pvfmeta._api.subjects import Options, compose
 from pvfmeta._engine.settings import USUAL
 from pvfmeta._engine.single import Analysis
 from pvfmeta._outputs import records
@@ -61,7 +61,7 @@ class BaseResults:
         dict
             Numbers are on the analysis scale, and None where they are not finite.
         """
-        return records.analysis_record(with_companions(self._compose(alpha), recommended=False))
+        return records.analysis_record(self._compose(alpha))
 
     def plot_drapery(self, ax: "Axes | None" = None, *, alpha: float = USUAL) -> "Figure":
         """Draw the confidence curves of the studies, in grey, and of each method.

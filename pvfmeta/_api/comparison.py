@@ -3,20 +3,18 @@
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from pvfmeta._api.base_results import BaseResults, Limits, Names
-from pvfmeta._api.composing import Options
 from pvfmeta._api.fit_results import MetaResults
 from pvfmeta._api.presentation import Presentation
+from pvfmeta._api.subjects import AnalysisSubject, Options
 from pvfmeta._engine.settings import USUAL
 from pvfmeta._errors import unknown_name
 from pvfmeta._files import PathLike
-from pvfmeta._inference.distribution import RESULT_COLUMNS
-from pvfmeta._outputs import coverage as on_coverage
-from pvfmeta._outputs import findings_table
-from pvfmeta._outputs.notes import on_left_out
+from pvfmeta._outputs import findings_table, records
+from pvfmeta._outputs.remarks import coverage as on_coverage
+from pvfmeta._outputs.remarks.notes import on_left_out
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,9 +63,7 @@ class Comparison(BaseResults, Mapping[str, MetaResults]):
             Indexed by method, with the result columns ``estimate``, ``ci_low``, ``ci_upp``,
             ``pvalue``, ``ci_width``, ``aucc``, ``ci_skewness``, ``aucc_ratio`` and ``tau2``.
         """
-        rows = [fit.row(self._analysis.level(alpha)) for fit in self._analysis.fits]
-        values = np.array([[row[column] for column in RESULT_COLUMNS] for row in rows])
-        return pd.DataFrame(values, pd.Index(list(self), name="method"), list(RESULT_COLUMNS))
+        return records.methods_frame(self._analysis, self._analysis.level(alpha))
 
     def summary(self, alpha: float = USUAL) -> "Summary":
         """Summarise all the methods. The summary of the recommended analysis is short.
@@ -131,7 +127,7 @@ class Comparison(BaseResults, Mapping[str, MetaResults]):
             With ``summary()``, ``to_dict()``, ``to_csv()``, ``plot(figure)``, ``notes``,
             ``cautions`` and ``save(report=, table=, plot=)``.
         """
-        return Presentation(self._analysis, Options.of({"by": None} | options))
+        return Presentation(AnalysisSubject(self._analysis, Options.of({"by": None} | options)))
 
     def plot(
         self,

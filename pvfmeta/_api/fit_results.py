@@ -19,6 +19,7 @@ from pvfmeta._engine.single import Fit
 from pvfmeta._errors import FitError, InputError, known_name
 from pvfmeta._numerics import Array
 from pvfmeta._outputs import records
+from pvfmeta._outputs.analysis import summary_of_fit
 from pvfmeta._outputs.document import Document
 from pvfmeta._readers.per_study import study_groups
 
@@ -293,17 +294,17 @@ class MetaResults(BaseResults):
         statsmodels.iolib.summary.Summary
             Print it, or use ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        from pvfmeta._outputs.summary import summarise_fit
+        from pvfmeta._outputs.summary import SafeSummary
 
         if not isinstance(alpha, numbers.Real) and not isinstance(title, str):
             alpha, title = USUAL if title is None else title, alpha
-        return summarise_fit(self._compose(alpha), title)
+        return SafeSummary(summary_of_fit(self._compose(alpha), title))
 
     def summary2(self, title: str | None = None, alpha: float = USUAL) -> Any:
         """Return `summary` as a ``statsmodels.iolib.summary2.Summary``, made of DataFrames."""
-        from pvfmeta._outputs.summary import as_summary2, summarise_fit
+        from pvfmeta._outputs.summary import SafeSummary2
 
-        return as_summary2(summarise_fit(self._compose(alpha), title))
+        return SafeSummary2(summary_of_fit(self._compose(alpha), title))
 
     def summary_frame(self, alpha: float = USUAL) -> pd.DataFrame:
         """Tabulate the studies, and then the pooled result.

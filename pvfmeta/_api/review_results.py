@@ -6,12 +6,11 @@ from typing import Any
 import pandas as pd
 
 from pvfmeta._api.comparison import Comparison
-from pvfmeta._api.composing import Options
-from pvfmeta._api.presentation import ReviewPresentation
+from pvfmeta._api.presentation import Presentation
+from pvfmeta._api.subjects import REVIEW_OPTIONS, Options, ReviewSubject
 from pvfmeta._engine.settings import USUAL, check_alpha
 from pvfmeta._errors import unknown_name
 from pvfmeta._files import PathLike
-from pvfmeta._outputs.review import plain
 from pvfmeta._outputs.review.overview import Overview
 
 
@@ -28,7 +27,7 @@ class ReviewResults(Mapping[str, Comparison]):
         frame = self.findings()[[*shown, "cautions", "problem"]]
         return frame.to_html(index=False, na_rep="", float_format="{:.3g}".format, max_rows=60)
 
-    def present(self, **options: Any) -> ReviewPresentation:
+    def present(self, **options: Any) -> Presentation:
         """Choose once what every output shows.
 
         Parameters
@@ -41,15 +40,18 @@ class ReviewResults(Mapping[str, Comparison]):
         object
             With ``summary()``, ``to_dict()``, ``to_csv()``, ``notes`` and ``save()``.
         """
+        return Presentation(self._subject(**options))
+
+    def _subject(self, **options: Any) -> ReviewSubject:
         alpha = options.get("alpha", USUAL)
         options["alpha"] = self._overview.alpha if alpha is USUAL else check_alpha(alpha)
-        chosen = Options.of(options, ("alpha", "digits", "baseline_risk"))
-        return ReviewPresentation(self._overview, chosen, self._code)
+        chosen = Options.of(options, REVIEW_OPTIONS)
+        return ReviewSubject(self._overview, chosen, self._code)
 
     def findings(self, baseline_risk: float | None = None) -> pd.DataFrame:
         """Return a summary-of-findings table, with `Comparison.findings` for each analysis."""
-        rows = plain.findings_rows(self.present(baseline_risk=baseline_risk)._plain)
-        frame = pd.DataFrame(rows, columns=list(plain.FINDINGS_COLUMNS))
+        columns, rows = self._subject(baseline_risk=baseline_risk).findings_rows()
+        frame = pd.DataFrame(rows, columns=list(columns))
         return frame.astype({"studies": "Int64", "rows": "Int64"})
 
     def __getitem__(self, key: str) -> Comparison:
@@ -86,10 +88,7 @@ class ReviewResults(Mapping[str, Comparison]):
             ``problem``, ``n_studies`` and ``cautions``. The problem is empty unless it says why the
             row has no result.
         """
-        frame = pd.DataFrame(
-            plain.rows(self.present(alpha=alpha)._plain), columns=list(plain.COLUMNS)
-        )
-        return frame.astype({"k": "Int64", "n_studies": "Int64"})
+        return self.present(alpha=alpha).summary_frame()
 
     def to_dict(self, alpha: float = USUAL) -> dict[str, Any]:
         """Return each analysis as `Comparison.to_dict` does, in a list under ``analyses``."""

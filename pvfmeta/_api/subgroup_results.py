@@ -9,12 +9,14 @@ import pandas as pd
 from pvfmeta._analyses.hypotheses import HomogeneityTest
 from pvfmeta._analyses.subgroups import Subgroups
 from pvfmeta._api.base_results import Limits, Names
-from pvfmeta._api.composing import Options, compose
+from pvfmeta._api.subjects import Options, compose
 from pvfmeta._engine.settings import check_alpha
 from pvfmeta._engine.single import Analysis
 from pvfmeta._errors import unknown_name
 from pvfmeta._inference.distribution import RESULT_COLUMNS
-from pvfmeta._outputs import notes, records
+from pvfmeta._outputs import records
+from pvfmeta._outputs.analysis import summary_of_subgroups
+from pvfmeta._outputs.remarks import notes
 from pvfmeta._readers.spellings import text_of
 
 if TYPE_CHECKING:
@@ -86,11 +88,10 @@ class SubgroupResults(Mapping[str, Results]):
 
     def summary(self, alpha: float = 0.05) -> "Summary":
         """Summarise the groups and the test, as `MetaResults.summary` does for one fit."""
-        from pvfmeta._outputs.summary import summarise_subgroups
+        from pvfmeta._outputs.summary import SafeSummary
 
-        return summarise_subgroups(
-            replace(compose(self._whole, Options(alpha)), subgroups=self._found)
-        )
+        document = replace(compose(self._whole, Options(alpha)), subgroups=self._found)
+        return SafeSummary(summary_of_subgroups(document))
 
     def to_dict(self, alpha: float = 0.05) -> dict[str, Any]:
         """Return `summary_frame` and `test` in a form that is strict JSON."""

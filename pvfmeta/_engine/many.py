@@ -85,6 +85,9 @@ class BatchFitter:
         return pipeline.adjustment(self.settings.adjuster).without_phi
 
 
+CELL_KEYS = ("method", "heterogeneity", "provider")  # what tables call the parts of a cell
+
+
 class Cell(NamedTuple):
     """A method with its adjuster and its provider."""
 

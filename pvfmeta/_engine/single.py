@@ -209,6 +209,7 @@ class Analysis(_Uncached):
     dataset: Dataset
     fits: tuple[Fit, ...]
     left_out: Mapping[str, str] = field(default_factory=dict)  # why, by the method's key
+    asked_first: str = ""  # the key of the first method, even if it was left out
     is_recommended: bool = False  # whether outputs take their short form
     alpha: float = 0.05  # of outputs for which none is chosen
 
@@ -225,7 +226,9 @@ class Analysis(_Uncached):
                 errors[method.key] = error
         if not fits:
             raise next(iter(errors.values()))
-        return cls(dataset, tuple(fits), {name: str(why) for name, why in errors.items()})
+        return cls(
+            dataset, tuple(fits), {name: str(why) for name, why in errors.items()}, methods[0].key
+        )
 
     @classmethod
     def recommended(cls, dataset: Dataset, alpha: float) -> "Analysis":

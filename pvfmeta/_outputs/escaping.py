@@ -3,11 +3,9 @@
 import csv
 import io
 import re
-import textwrap
 import unicodedata
 from collections.abc import Iterable
 
-_TEXT_WIDTH = 96
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]+")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*(e[-+]?\d+)?|inf)")
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi"
@@ -38,16 +36,6 @@ _LATEX = str.maketrans(
 def one_line(text: str) -> str:
     """Replace line breaks and control characters, which would act and not show."""
     return _CONTROLS.sub(" ", text)
-
-
-def fill(text: str, indent: str = "", first: str = "", width: int | None = None) -> str:
-    """Break a paragraph into the lines of a terminal."""
-    width = width or _TEXT_WIDTH
-    if len(text := one_line(text)) + len(first) <= width:
-        return first + text
-    return textwrap.fill(
-        text, width, initial_indent=first, subsequent_indent=indent, break_on_hyphens=False
-    )
 
 
 def display_width(text: str) -> int:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pvfmeta._analyses.findings import totals_of
 from pvfmeta._analyses.sensitivity import Steps
 from pvfmeta._analyses.subgroups import Subgroups
 from pvfmeta._contracts.studies import ROLES
@@ -18,10 +19,9 @@ from pvfmeta._notes import of_kind
 from pvfmeta._numerics import Array
 from pvfmeta._outputs import numbers, prose
 from pvfmeta._outputs.document import Document
-from pvfmeta._outputs.findings import totals_of
+from pvfmeta._outputs.look import View, choose_view
 from pvfmeta._outputs.numbers import Rounding, capitalised, counted, percent, share, significant
 from pvfmeta._outputs.records import study_intervals
-from pvfmeta._outputs.view import View, choose_view
 
 MOST_STUDIES = 300
 

@@ -1,20 +1,34 @@
 """The sentences that open a summary or a report."""
 
+import math
 from collections.abc import Iterator
 
 from pvfmeta._analyses import asymmetry
 from pvfmeta._analyses.companions import PRIOR_SCALE
+from pvfmeta._analyses.findings import RISKS, Findings
 from pvfmeta._engine.single import Fit
 from pvfmeta._notes import of_kind
-from pvfmeta._outputs import coverage, numbers
+from pvfmeta._outputs import numbers
+from pvfmeta._outputs.blocks import Paragraph
 from pvfmeta._outputs.document import Document
-from pvfmeta._outputs.numbers import capitalised, percent, significant
+from pvfmeta._outputs.numbers import capitalised, estimates_from, fixed, percent, significant
+from pvfmeta._outputs.remarks import coverage
 
 
-def cautions(document: Document, *, opening: bool) -> list[str]:
+def cautions(document: Document, *, opening: bool) -> list[Paragraph]:
     """Those that stand before the result, or those that stand directly under it."""
     own = of_kind(document.cautions, "opening" if opening else "caution")
-    return [f"Caution: {caution}" for caution in own]
+    return [Paragraph(f"Caution: {caution}", "caution") for caution in own]
+
+
+def opening(document: Document) -> list[Paragraph]:
+    """The result, with its cautions directly under it, and then the details."""
+    return [
+        *cautions(document, opening=True),
+        *(Paragraph(text, "result") for text in result(document)),
+        *cautions(document, opening=False),
+        *map(Paragraph, details(document)),
+    ]
 
 
 def result(document: Document) -> list[str]:
@@ -22,10 +36,10 @@ def result(document: Document) -> list[str]:
     analysis, measure, fit = document.analysis, document.measure, document.analysis.fits[0]
     if analysis.is_recommended:
         found = _estimated(document, fit, "CI")
-        return [f"{capitalised(measure.title)} {found}, based on {document.findings.size()}."]
-    size = numbers.rows_and_studies(analysis.studies.labels)
+        return [f"{capitalised(measure.title)} {found}, based on {size(document.findings)}."]
+    across = numbers.rows_and_studies(analysis.studies.labels)
     said = [
-        f"{'From one study' if analysis.studies.k == 1 else f'Across {size}'}, the {fit.label} "
+        f"{'From one study' if analysis.studies.k == 1 else f'Across {across}'}, the {fit.label} "
         f"method estimates the {measure.title} as "
         f"{_estimated(document, fit, 'confidence interval')}."
     ]
@@ -40,14 +54,14 @@ def result(document: Document) -> list[str]:
 def details(document: Document) -> Iterator[str]:
     """What follows the cautions."""
     analysis, findings = document.analysis, document.findings
-    events = findings.sentence(document.arms)
+    counted = events(findings, document.arms)
     if not analysis.is_recommended:
         if "participants" in findings.totals:
             verb = "is" if findings.totals["rows"] == 1 else "are"
-            yield f"In all there {verb} {findings.size()}. {events}".strip()
+            yield f"In all there {verb} {size(findings)}. {counted}".strip()
     else:
         first, *companions = analysis.fits
-        yield from filter(None, [events, _heterogeneity(document)])
+        yield from filter(None, [counted, _heterogeneity(document)])
         for fit in companions:
             yield f"The classical method, {fit.label}, gives {_estimated(document, fit)}."
         yield from under_the_prior(document)
@@ -104,3 +118,44 @@ def asymmetry_test(test: asymmetry.AsymmetryTest) -> str:
     """Egger's test."""
     pvalue = numbers.equals(numbers.pvalue(test.pvalue))
     return f"Egger's test: t = {test.statistic:.2f} on {test.df} df, p {pvalue}"
+
+
+def size(findings: Findings) -> str:
+    """Such as "18 studies with 4,545 participants"."""
+    totals = findings.totals
+    studies = estimates_from(totals["rows"], totals["studies"])
+    if "participants" in totals:
+        return f"{studies} with {totals['participants']:,.0f} participants"
+    return studies
+
+
+def per_1000(findings: Findings) -> tuple[str, str] | None:
+    """The risk in arm 2, and that in arm 1 with its limits."""
+    if findings.absolute is None:
+        return None
+    risks = [1000 * findings.absolute[name] for name in RISKS]
+    decimals = 0 if risks[0] >= 10 else max(1, 1 - math.floor(math.log10(risks[0] or 1)))
+    # As for the effect, rounding must not put a limit on the baseline.
+    while decimals < 6 and any(
+        risk != risks[0] and fixed(risk, decimals) == fixed(risks[0], decimals)
+        for risk in risks[2:]
+    ):
+        decimals += 1
+    baseline, estimate, low, high = (fixed(risk, decimals) for risk in risks)
+    return baseline, f"{estimate} ({low} to {high})"
+
+
+def events(findings: Findings, arms: tuple[str, str]) -> str:
+    """The events and the risks, where there are any."""
+    totals, said = findings.totals, []
+    if "total1" in totals:
+        each = (
+            f"{totals[f'events{n}']:,} of {totals[f'total{n}']:,} ({arm})"
+            for n, arm in zip("12", arms, strict=True)
+        )
+        said.append(f"Events: {' against '.join(each)}.")
+    elif "events" in totals:
+        said.append(f"Events: {totals['events']:,} of {totals['total']:,}.")
+    if risks := per_1000(findings):
+        said.append(f"Risk per 1,000: {risks[0]} with {arms[1]}, and {risks[1]} with {arms[0]}.")
+    return " ".join(said)

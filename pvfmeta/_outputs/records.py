@@ -12,7 +12,7 @@ from pvfmeta._analyses.sensitivity import Steps
 from pvfmeta._analyses.subgroups import Subgroups
 from pvfmeta._contracts.studies import Studies
 from pvfmeta._effects.statistics import Homogeneity, tau2_interval
-from pvfmeta._engine.single import Fit
+from pvfmeta._engine.single import Analysis, Fit
 from pvfmeta._inference.distribution import RESULT_COLUMNS
 from pvfmeta._numerics import Array
 from pvfmeta._outputs.document import Document
@@ -148,6 +148,18 @@ def records_csv(header: Sequence[str], records: Iterable[Mapping[str, Any]]) -> 
     """Write these columns, with empty cells for what is missing."""
     rows = ([record.get(column) for column in header] for record in records)
     return csv_text([header, *(["" if pd.isna(c) else str(c) for c in row] for row in rows)])
+
+
+def for_excel(text: str) -> bytes:
+    """The bytes of a CSV file. Without a mark, Excel reads UTF-8 as a legacy code page."""
+    return text.encode("ascii" if text.isascii() else "utf-8-sig", errors="replace")
+
+
+def methods_frame(analysis: Analysis, alpha: float) -> pd.DataFrame:
+    """The result columns of each method."""
+    names = pd.Index([fit.method.key for fit in analysis.fits], name="method")
+    values = np.array([list(fit.row(alpha).values()) for fit in analysis.fits])
+    return pd.DataFrame(values, names, list(RESULT_COLUMNS))
 
 
 def steps_frame(steps: Steps) -> pd.DataFrame:

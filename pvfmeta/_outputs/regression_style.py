@@ -4,25 +4,26 @@ import itertools
 
 from pvfmeta._effects.statistics import Homogeneity, tau2_interval
 from pvfmeta._outputs import numbers
+from pvfmeta._outputs.blocks import Table
 from pvfmeta._outputs.document import Document
 from pvfmeta._outputs.numbers import Rounding, fixed, significant
-from pvfmeta._outputs.tables import Grid
 
 Pairs = list[tuple[str, str]]
 
 
-def grids(document: Document, title: str | None) -> list[Grid]:
+def tables(document: Document, title: str | None) -> list[Table]:
     """In the order in which they are shown."""
     return [_head(document, title), _coefficient(document), _diagnostics(document)]
 
 
-def _two_columns(title: str, left: Pairs, right: Pairs) -> Grid:
+def two_columns(title: str, left: Pairs, right: Pairs) -> Table:
+    """Names with their values, side by side."""
     pairs = itertools.zip_longest(left, right, fillvalue=("", ""))
     rows = [[text for name, value in row for text in (name and f"{name}:", value)] for row in pairs]
-    return Grid(title, (), rows, is_statsmodels=True)
+    return Table(title, (), rows, "statsmodels")
 
 
-def _head(document: Document, title: str | None) -> Grid:
+def _head(document: Document, title: str | None) -> Table:
     fit, dataset, totals = (
         document.analysis.fits[0],
         document.analysis.dataset,
@@ -47,10 +48,10 @@ def _head(document: Document, title: str | None) -> Grid:
         for part in fit.parts
         if part.origin != "pvfmeta"
     ]
-    return _two_columns("Meta-Analysis Results" if title is None else str(title), left, right)
+    return two_columns("Meta-Analysis Results" if title is None else str(title), left, right)
 
 
-def _coefficient(document: Document) -> Grid:
+def _coefficient(document: Document) -> Table:
     fit, alpha = document.analysis.fits[0], document.alpha
     least = Rounding.of(document.analysis, None, 3).decimals
     chosen = document.look.digits
@@ -75,10 +76,10 @@ def _coefficient(document: Document) -> Grid:
         f"[{alpha / 2:g}",
         f"{1 - alpha / 2:.12g}]",
     ]
-    return Grid("", header, [row], is_statsmodels=True)
+    return Table("", header, [row], "statsmodels")
 
 
-def _diagnostics(document: Document) -> Grid:
+def _diagnostics(document: Document) -> Table:
     fit, alpha = document.analysis.fits[0], document.alpha
     test, found, row = Homogeneity.of(fit.studies), fit.heterogeneity, fit.row(alpha)
     left = [("tau2", significant(float(found.tau2)) if test.df else numbers.UNDEFINED)]
@@ -94,4 +95,4 @@ def _diagnostics(document: Document) -> Grid:
         ("AUCC ratio", fixed(row["aucc_ratio"], 3)),
     ]
     right += [("Data skewness", fixed(fit.data_skewness, 3))]
-    return _two_columns("", left, right)
+    return two_columns("", left, right)

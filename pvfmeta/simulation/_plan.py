@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pvfmeta._effects.batches import Batch
-from pvfmeta._engine.many import Cell, Table, fit_cells
+from pvfmeta._engine.many import CELL_KEYS, Cell, Table, fit_cells
 from pvfmeta._engine.scenarios import Drawn, Scenario, chunk_sizes, level_name
 from pvfmeta._errors import InputError
 from pvfmeta._notes import some_of
@@ -24,7 +24,6 @@ KEPT = (*LIMITS, "pvalue", "tau2")
 _MESSAGES_KEPT = 5
 # An odd number, so that it is hardly ever the number of studies too.
 _TRIAL_SIZE = 13
-CELL_KEYS = ("method", "heterogeneity", "provider")
 
 
 class CellResult(NamedTuple):

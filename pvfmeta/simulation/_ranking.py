@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pvfmeta.simulation._plan import CELL_KEYS
+from pvfmeta._engine.many import CELL_KEYS
 
 SHORTFALL = 0.02  # of coverage, beyond which a scenario counts as under the level
 # A method may fall short, or lack a finite interval, in so much more than the best and still lead.

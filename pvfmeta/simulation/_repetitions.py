@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pvfmeta._engine.many import CELL_KEYS
 from pvfmeta._errors import InputError, unknown_name
 from pvfmeta._numerics import Array
 from pvfmeta.simulation._growth import cell_names
 from pvfmeta.simulation._measures import mean_and_error
-from pvfmeta.simulation._plan import CELL_KEYS, KEPT
+from pvfmeta.simulation._plan import KEPT
 from pvfmeta.simulation._store import Store
 
 _COLUMNS = ("repetition", "mean", *KEPT)

@@ -1,20 +1,32 @@
 """A study as one self-contained web page."""
 
 import math
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from pvfmeta._engine.many import CELL_KEYS
+from pvfmeta._outputs.analysis import list_versions
+from pvfmeta._outputs.blocks import Block, Figure, Listing, Paragraph, Section, Table
 from pvfmeta._outputs.numbers import UNDEFINED, counted, fixed, listed, share
-from pvfmeta._outputs.pages import render_page
-from pvfmeta._outputs.plots.style import embedded
-from pvfmeta._outputs.tables import Grid
-from pvfmeta.simulation._overview_plots import nested_loop, zip_plot
-from pvfmeta.simulation._plan import CELL_KEYS
+from pvfmeta._outputs.plots.scenarios import nested_loop, zip_plot
+from pvfmeta._outputs.writers.html import as_page
 from pvfmeta.simulation._ranking import name_of
 from pvfmeta.simulation._repetitions import Repetitions
 from pvfmeta.simulation._store import Store
 
+_ON_RANKING = (
+    "A scenario is under the level if its coverage is more than two points short. The methods with "
+    "the fewest such scenarios, to within 5% of all, come first, and among those the lower "
+    "interval score. Width and score are medians over the scenarios, each relative to that "
+    "scenario's best."
+)
+_ON_ADEMP = (
+    "The order is that of Morris TP, White IR, Crowther MJ (2019). Using simulation studies to "
+    "evaluate statistical methods. Statistics in Medicine 38:2074-2102."
+)
+_ON_MEASURES = "Monte Carlo standard errors are in brackets. summary.csv has more measures."
 _MOST_DRAWN, _MOST_LEVELS = 8, 12
 _MEASURES = {
     "coverage": "Coverage, %",
@@ -40,42 +52,65 @@ def render_report(
     design, factors = study["design"], list(study["design"]["factors"])
     series = {tuple(row[list(CELL_KEYS)]): name_of(row) for _, row in ranking.iterrows()}
     drawn = dict(list(series.items())[:_MOST_DRAWN])
-    images = {
-        measure: embedded(nested_loop(summary, factors, drawn, measure, design["level"]))
-        for measure in ("coverage", "relative_width")
-    }
     by_cell = dict(list(summary.groupby(list(CELL_KEYS))))
-    hardest = by_cell[next(iter(series))].sort_values("coverage").iloc[0]
-    where = {name: hardest[name] for name in factors if not pd.isna(hardest[name])}
-    if design["keep"]:
-        first_chunk = next(Repetitions(study, store).selected(where))
-        images["zip"] = embedded(zip_plot(first_chunk, drawn, design["level"]), "png")
     varied = [name for name in factors if len(design["factors"][name]) > 1]
     origins = [cell[part] for cell in study["cells"] for part in ("method", "adjuster", "provider")]
-    return render_page(
-        "simulation.html.j2",
-        (),
-        versions={
-            part["origin"]: part["version"] or "(no version)"
-            for part in origins
-            if "origin" in part
-        }
-        | study["versions"],
-        verdict=verdict,
-        ranking=_ranking(ranking),
-        ademp=_ademp(study, list(series.values())),
-        notes=study["notes"],
-        failures=_failures(failures, design["n_sim"] * len(study["scenarios"])),
-        images=images,
-        some=f" The best {len(drawn)} of {len(series)} methods are drawn."
-        * (len(drawn) < len(series)),
-        hardest=", ".join(f"{name} = {level}" for name, level in where.items()),
-        tables=[_measures(label, by_cell[cell], varied) for cell, label in series.items()],
-        command="",
+    versions = {part["origin"]: part["version"] for part in origins if "origin" in part}
+    figures = _figures(study, summary, drawn, len(series))
+    if design["keep"]:
+        figures.append(_zip(study, store, by_cell[next(iter(series))], drawn))
+    measures = [
+        Section(label, [_measures(by_cell[cell], varied)], is_folded=bool(place))
+        for place, (cell, label) in enumerate(series.items())
+    ]
+    ademp = [Paragraph(f"{k}. {text}") for k, text in _ademp(study, list(series.values())).items()]
+    blocks: list[Block] = [
+        Paragraph(" ".join(verdict), "result"),
+        _ranking(ranking),
+        Paragraph(_ON_RANKING, "small"),
+        Listing("", study["notes"]),
+        Section("Design", [*ademp, Paragraph(_ON_ADEMP, "small")]),
+        Section("Failures", _failures(failures, design["n_sim"] * len(study["scenarios"]))),
+        Section("All scenarios", figures),
+        Section("Measures", [Paragraph(_ON_MEASURES, "small"), *measures]),
+        list_versions(versions | study["versions"]),
+    ]
+    return as_page("Simulation study", blocks)
+
+
+def _figures(
+    study: dict[str, Any], summary: pd.DataFrame, drawn: dict[Any, str], count: int
+) -> list[Block]:
+    design = study["design"]
+    draw = partial(nested_loop, summary, list(design["factors"]), drawn)
+    steps = (
+        "Each step is one scenario, and any staircases below show its levels. The grey line is the "
+        "stated level."
+        + f" The best {len(drawn)} of {count} methods are drawn."
+        * (len(drawn) < count)
     )
+    width = "The mean width, over that of the fixed-effect or random-effects interval."
+    return [
+        Figure("Nested-loop plot of coverage", steps, partial(draw, "coverage", design["level"])),
+        Figure(
+            "Nested-loop plot of width", width, partial(draw, "relative_width", design["level"])
+        ),
+    ]
 
 
-def _ranking(ranking: pd.DataFrame) -> Grid:
+def _zip(study: dict[str, Any], store: Store, best: pd.DataFrame, drawn: dict[Any, str]) -> Figure:
+    design, hardest = study["design"], best.sort_values("coverage").iloc[0]
+    where = {name: hardest[name] for name in design["factors"] if not pd.isna(hardest[name])}
+    first_chunk = next(Repetitions(study, store).selected(where))
+    caption = (
+        "Intervals from the scenario in which the first method covers least "
+        f"({', '.join(f'{name} = {level}' for name, level in where.items())}). Those that miss the "
+        "truth are orange, and should lie above the dashed line."
+    )
+    return Figure("Zip plot", caption, partial(zip_plot, first_chunk, drawn, design["level"]), True)
+
+
+def _ranking(ranking: pd.DataFrame) -> Table:
     header = ["Method", "Least coverage", "Scenarios under the level", "Relative width"]
     header += ["Relative interval score", "Finite intervals"]
     rows = [
@@ -89,7 +124,7 @@ def _ranking(ranking: pd.DataFrame) -> Grid:
         ]
         for place, (_, row) in enumerate(ranking.iterrows(), start=1)
     ]
-    return Grid("Ranking", header, rows)
+    return Table("Ranking", header, rows)
 
 
 def _ademp(study: dict[str, Any], methods: list[str]) -> dict[str, str]:
@@ -122,16 +157,19 @@ def _ademp(study: dict[str, Any], methods: list[str]) -> dict[str, str]:
     }
 
 
-def _failures(failures: pd.DataFrame, total: int) -> Grid:
+def _failures(failures: pd.DataFrame, total: int) -> list[Block]:
     counts = failures.groupby([*CELL_KEYS, "error"], sort=False)["count"].sum().reset_index()
     rows = [
         [name_of(row), f"{row['count']:,} of {total:,}", row["error"]]
         for _, row in counts.iterrows()
     ]
-    return Grid("", ["Method", "Data sets", "Cause"], rows)
+    if not rows:
+        return [Paragraph("Every method answered on every data set.")]
+    said = "These data sets have no answer, and the measures leave them out."
+    return [Paragraph(said), Table("", ["Method", "Data sets", "Cause"], rows, "words")]
 
 
-def _measures(label: str, rows: pd.DataFrame, factors: list[str]) -> Grid:
+def _measures(rows: pd.DataFrame, factors: list[str]) -> Table:
     shown = {
         name: title
         for name, title in _MEASURES.items()
@@ -154,4 +192,4 @@ def _measures(label: str, rows: pd.DataFrame, factors: list[str]) -> Grid:
         ]
         for row in rows.to_dict("records")
     ]
-    return Grid(label, [", ".join(factors) or "Scenario", *shown.values()], cells)
+    return Table("", [", ".join(factors) or "Scenario", *shown.values()], cells)

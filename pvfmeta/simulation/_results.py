@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from pvfmeta._engine.many import CELL_KEYS
 from pvfmeta._errors import InputError, unknown_name
 from pvfmeta._files import PathLike, check_writable, write_atomically
 from pvfmeta.simulation import _ranking
 from pvfmeta.simulation._growth import cell_names
 from pvfmeta.simulation._measures import Tally, measures
-from pvfmeta.simulation._plan import CELL_KEYS
 from pvfmeta.simulation._repetitions import Repetitions
 from pvfmeta.simulation._store import Store
 
@@ -169,8 +169,8 @@ class SimulationResults:
         -------
         Figure
         """
-        from pvfmeta.simulation._overview_plots import nested_loop
-        from pvfmeta.simulation._plot import Panels, facets
+        from pvfmeta._outputs.plots.facets import Panels, facets
+        from pvfmeta._outputs.plots.scenarios import nested_loop
 
         design, at = self._study["design"], dict(at or {})
         at |= {"distribution": distribution} if distribution else {}

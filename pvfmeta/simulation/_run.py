@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import Any
 
 from pvfmeta._analyses.like import Like
+from pvfmeta._engine.many import CELL_KEYS
 from pvfmeta._errors import InputError, PvfmetaWarning
 from pvfmeta._files import PathLike
 from pvfmeta._progress import progress_bar
@@ -18,7 +19,7 @@ from pvfmeta.simulation import _workers
 from pvfmeta.simulation._design import Design
 from pvfmeta.simulation._growth import ConflictError, check_unprobed, name_work
 from pvfmeta.simulation._outputs import save
-from pvfmeta.simulation._plan import CELL_KEYS, Chunk, prepare
+from pvfmeta.simulation._plan import Chunk, prepare
 from pvfmeta.simulation._results import SimulationResults, load
 from pvfmeta.simulation._store import Store
 

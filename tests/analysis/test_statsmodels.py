@@ -1,5 +1,8 @@
 """statsmodels supplies the classical methods, and its own tools work on our results."""
 
+import inspect
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -153,3 +156,24 @@ def test_everything_shows_itself_in_a_notebook():
     study = pm.simulation.load(DATA / "release-0.1.0" / "study")
     shown = BCG.fit(), BCG.compare(), review, review.compare(), study, pm.testing.check("fisher")
     assert [type(each) for each in shown if len(each._repr_html_()) < 60] == []
+
+
+def test_summary2_can_be_added_to_and_pickled():
+    summary = BCG.fit().summary2()
+    summary.add_text("A <remark>")
+    summary.add_dict({"Protocol": "CRD42"})
+    summary.add_df(pd.DataFrame({"share": [0.123456]}, index=["women"]))
+    summary.add_title("Vaccine & tuberculosis")
+    summary = pickle.loads(pickle.dumps(summary))
+    for text in "A <remark>", "CRD42", "women  0.1235", "Vaccine & tuberculosis":
+        assert text in summary.as_text()
+    assert "A &lt;remark&gt;" in summary.as_html()
+    assert r"\caption{Vaccine \& tuberculosis}\label{tab:bcg}" in summary.as_latex(label="tab:bcg")
+
+
+def test_signatures_are_the_true_ones():
+    for function in pm.MetaAnalysis, pm.MetaAnalysis.fit:
+        kinds = {
+            parameter.kind.name for parameter in inspect.signature(function).parameters.values()
+        }
+        assert kinds == {"POSITIONAL_OR_KEYWORD", "KEYWORD_ONLY"}

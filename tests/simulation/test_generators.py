@@ -11,6 +11,7 @@ import pytest
 from scipy import special, stats
 
 import pvfmeta as pm
+from pvfmeta import _registry as registry
 from pvfmeta.simulation import Design, _workers, load, run
 
 LOOPBACK = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
@@ -70,7 +71,7 @@ def test_a_third_party_generator_on_two_workers_and_on_dask(tmp_path, monkeypatc
 
 def test_the_binary_generator():
     levels = {"k": 3, "size": 50, "ratio": 2.0, "risk": 0.1, "tau2": 0.0, "mean_effect": 0.7}
-    generator = pm.registry.resolve("generator", "binary").part
+    generator = registry.resolve("generator", "binary").part
     events1, total1, events2, total2 = generator.draw(
         np.random.default_rng(0), 50_000, **levels
     ).counts

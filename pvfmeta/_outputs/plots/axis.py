@@ -7,9 +7,9 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from pvfmeta._effects.measures import Measure
+from pvfmeta._outputs.look import View
 from pvfmeta._outputs.numbers import capitalised
 from pvfmeta._outputs.plots.style import DARK_GREY, FONT_SIZE
-from pvfmeta._outputs.view import View
 
 _SCALES = {
     "identity": "",

@@ -14,12 +14,12 @@ from pvfmeta._engine.single import Analysis, Fit
 from pvfmeta._numerics import Array
 from pvfmeta._outputs.document import Document
 from pvfmeta._outputs.forest import MOST_STUDIES
+from pvfmeta._outputs.look import View, choose_view
 from pvfmeta._outputs.numbers import percent
 from pvfmeta._outputs.plots import style
 from pvfmeta._outputs.plots.axis import effect_axis
 from pvfmeta._outputs.plots.style import FONT_SIZE, Lettering
 from pvfmeta._outputs.records import study_intervals
-from pvfmeta._outputs.view import View, choose_view
 
 _BAR_SPACING = 0.028
 _OVERLAY_DASHES = ("--", ":", "-.")

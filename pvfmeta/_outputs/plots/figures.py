@@ -5,13 +5,23 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pvfmeta._analyses.sensitivity import Steps
+from pvfmeta._errors import known_name
 from pvfmeta._outputs import forest as content
 from pvfmeta._outputs.document import Document
 from pvfmeta._outputs.plots import style
-from pvfmeta._outputs.plots.curves import draw_drapery
+from pvfmeta._outputs.plots.curves import density, drapery, draw_drapery
 from pvfmeta._outputs.plots.forest import MARGIN, PLOT_WIDTH, Forest
+from pvfmeta._outputs.plots.funnel import funnel
 
 _DRAPERY_HEIGHT, _BETWEEN, _Y_AXIS = 250.0, 24.0, 50.0
+
+
+def by_name(document: Document, name: str | None) -> Figure:
+    """Draw the figure that ``--figure`` names, or else the drapery plot above the forest plot."""
+    drawings = {"forest": forest, "drapery": drapery, "density": density, "funnel": funnel}
+    if name is None:
+        return drapery_above_forest(document)
+    return drawings[known_name("figure", name, drawings)](document)
 
 
 def forest(document: Document, ax: Axes | None = None) -> Figure:

@@ -12,10 +12,10 @@ from pvfmeta._analyses.asymmetry import egger_test
 from pvfmeta._errors import FitError
 from pvfmeta._outputs import prose
 from pvfmeta._outputs.document import Document
+from pvfmeta._outputs.look import clipped
 from pvfmeta._outputs.plots import style
 from pvfmeta._outputs.plots.axis import effect_axis
 from pvfmeta._outputs.plots.style import FONT_SIZE, Lettering
-from pvfmeta._outputs.view import clipped
 
 _CONTOURS = (
     (0.01, "#e4e4e4", "0.01 < p < 0.05"),

@@ -1,6 +1,5 @@
 """The analyses of a review, each with its fits or the reason that it has none."""
 
-import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -12,6 +11,7 @@ from pvfmeta._engine.single import Analysis, Fit
 from pvfmeta._errors import PvfmetaError
 from pvfmeta._outputs.document import Document
 from pvfmeta._outputs.numbers import counted, listed
+from pvfmeta._progress import progress_bar
 from pvfmeta._registry.parts import Entry
 
 T = TypeVar("T")
@@ -34,17 +34,14 @@ class Item:
         return self.key if self.name == self.key else f"{self.key} {self.name}"
 
     @property
-    def verdict(self) -> str:
+    def why(self) -> str:
+        """Why it has no result."""
         return self.problem if self.is_unpooled else f"No answer: {self.problem}"
 
 
 def progress(items: Iterable[T], task: str, shown: bool) -> Iterable[T]:
-    """Count the analyses in a bar on standard error."""
-    if not shown:
-        return items
-    from tqdm import tqdm
-
-    return tqdm(items, desc=task, unit=" analyses", mininterval=0.5, file=sys.stderr)
+    """Count the analyses in a bar."""
+    return progress_bar(items, desc=task, unit=" analyses") if shown else items
 
 
 @dataclass(frozen=True)

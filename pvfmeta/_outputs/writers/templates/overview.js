@@ -1,12 +1,13 @@
 const table = document.getElementById("overview");
 const rows = [...table.tBodies[0].rows];
-const [search, only, count] = ["search", "only", "count"].map((id) => document.getElementById(id));
+const [search, count] = ["search", "count"].map((id) => document.getElementById(id));
+const filters = [...document.querySelectorAll(".filter")];
 
 function filter() {
   const words = search.value.toLowerCase().split(/\s+/);
   for (const row of rows) {
     const text = row.textContent.toLowerCase();
-    const wanted = !only.checked || row.classList.contains("differs");
+    const wanted = filters.every((box) => !box.checked || row.classList.contains(box.value));
     row.hidden = !(wanted && words.every((word) => text.includes(word)));
   }
   count.textContent = `${rows.filter((row) => !row.hidden).length} of ${rows.length} shown.`;
@@ -26,6 +27,6 @@ function sortBy(header) {
 }
 
 search.addEventListener("input", filter);
-only.addEventListener("change", filter);
+for (const box of filters) box.addEventListener("change", filter);
 for (const header of table.tHead.rows[0].cells) header.addEventListener("click", () => sortBy(header));
 filter();

@@ -13,7 +13,6 @@ from pvfmeta._effects.measures import scale_of_risks
 from pvfmeta._effects.statistics import Homogeneity
 from pvfmeta._engine.single import Analysis
 from pvfmeta._errors import InputError
-from pvfmeta._outputs.numbers import estimates_from, fixed
 
 RISKS = ("baseline", "estimate", "ci_low", "ci_upp")
 PER_1000 = ("baseline_per_1000", "risk_per_1000", "risk_low_per_1000", "risk_upp_per_1000")
@@ -83,43 +82,3 @@ class Findings:
                 absolute = dict(zip(RISKS, [baseline, *risks.tolist()], strict=True))
         estimate, low, high = effect.tolist()
         return cls(totals, (estimate, low, high), test.i2 if test.df else math.nan, absolute)
-
-    def size(self) -> str:
-        """Such as "18 studies with 4,545 participants"."""
-        totals = self.totals
-        size = estimates_from(totals["rows"], totals["studies"])
-        if "participants" in totals:
-            return f"{size} with {totals['participants']:,.0f} participants"
-        return size
-
-    def per_1000(self) -> tuple[str, str] | None:
-        """The risk in arm 2, and that in arm 1 with its limits."""
-        if self.absolute is None:
-            return None
-        risks = [1000 * self.absolute[name] for name in RISKS]
-        decimals = 0 if risks[0] >= 10 else max(1, 1 - math.floor(math.log10(risks[0] or 1)))
-        # As for the effect, rounding must not put a limit on the baseline.
-        while decimals < 6 and any(
-            risk != risks[0] and fixed(risk, decimals) == fixed(risks[0], decimals)
-            for risk in risks[2:]
-        ):
-            decimals += 1
-        baseline, estimate, low, high = (fixed(risk, decimals) for risk in risks)
-        return baseline, f"{estimate} ({low} to {high})"
-
-    def sentence(self, arms: tuple[str, str]) -> str:
-        """The events and the risks, where there are any."""
-        totals, said = self.totals, []
-        if "total1" in totals:
-            each = (
-                f"{totals[f'events{n}']:,} of {totals[f'total{n}']:,} ({arm})"
-                for n, arm in zip("12", arms, strict=True)
-            )
-            said.append(f"Events: {' against '.join(each)}.")
-        elif "events" in totals:
-            said.append(f"Events: {totals['events']:,} of {totals['total']:,}.")
-        if risks := self.per_1000():
-            said.append(
-                f"Risk per 1,000: {risks[0]} with {arms[1]}, and {risks[1]} with {arms[0]}."
-            )
-        return " ".join(said)

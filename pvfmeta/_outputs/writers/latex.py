@@ -1,9 +1,11 @@
-"""Tables that fit the page of LaTeX's plain article class, using no package."""
+"""Blocks as LaTeX. Tables fit the page of the plain article class, using no package."""
 
 import math
 import re
 import textwrap
+from collections.abc import Sequence
 
+from pvfmeta._outputs.blocks import Block, Paragraph, Table
 from pvfmeta._outputs.escaping import latex
 
 # In points: the text of an article, the space between columns, and a character of each size.
@@ -14,9 +16,20 @@ _LEAST_LABEL, _LEAST_HEADER = 14, 8
 _LINES_ON_A_PAGE = 44
 
 
-def tabular(title: str, cells: list[list[str]], has_header: bool) -> str:
+def as_latex(blocks: Sequence[Block]) -> str:
+    """The paragraphs and the tables, to be put into a document."""
+    return "\n\n".join(
+        _tabular(block)
+        if isinstance(block, Table)
+        else rf"{{\footnotesize\noindent {latex(block.text)}\par}}"
+        for block in blocks
+        if isinstance(block, Table | Paragraph)
+    )
+
+
+def _tabular(table: Table) -> str:
     """Headers are stacked, labels wrap, and a table that is still too wide gets smaller type."""
-    header, rows = (cells[0], cells[1:]) if has_header else ([], cells)
+    title, header, rows, has_header = table.title, table.header, table.rows, bool(table.header)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     stacks = [
         textwrap.wrap(text, max(width, _LEAST_HEADER), break_long_words=False)
@@ -26,7 +39,7 @@ def tabular(title: str, cells: list[list[str]], has_header: bool) -> str:
         widths[column] = max([widths[column], *map(len, stack)])
     wrapping = 0 if has_header or widths[0] > widths[-1] else len(widths) - 1
     size, room = _size_and_room(widths, wrapping)
-    columns = ["l", *("r" if has_header else "l") * (len(widths) - 1)]
+    columns = ["l", *("r" if table.has_numbers else "l") * (len(widths) - 1)]
     if widths[wrapping] > room:
         columns[wrapping] = rf"p{{{room * _CHARACTERS[size] / _LINE:.2f}\linewidth}}"
     opening = [

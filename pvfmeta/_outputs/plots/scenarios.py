@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from pvfmeta._engine.many import CELL_KEYS
 from pvfmeta._outputs.plots import style
+from pvfmeta._outputs.plots.facets import TITLES, looks_of, target_of
 from pvfmeta._outputs.plots.style import FONT_SIZE, Figure, Lettering
-from pvfmeta.simulation._plan import CELL_KEYS
-from pvfmeta.simulation._plot import TITLES, looks_of, target_of
 
 Series = Mapping[tuple[str, ...], str]
 

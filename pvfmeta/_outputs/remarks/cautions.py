@@ -12,8 +12,9 @@ from pvfmeta._effects.statistics import weighted_residuals
 from pvfmeta._engine.single import Analysis
 from pvfmeta._errors import FitError
 from pvfmeta._notes import Note, of_kind
-from pvfmeta._outputs import notes, numbers
+from pvfmeta._outputs import numbers
 from pvfmeta._outputs.numbers import Rounding
+from pvfmeta._outputs.remarks import notes
 
 _FEW_EVENTS = 5
 _EGGER_LEVEL = 0.1

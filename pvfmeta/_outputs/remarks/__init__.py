@@ -1,0 +1,1 @@
+"""What a reader is told beside a result: its cautions, its routine notes and its coverage."""
