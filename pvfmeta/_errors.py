@@ -3,8 +3,10 @@
 import difflib
 import re
 from collections.abc import Iterable
+from contextvars import ContextVar
 from typing import Any
 
+ON_COMMAND_LINE = ContextVar("ON_COMMAND_LINE", default=False)
 _LONGEST_LIST = 700  # characters, so that a message fits a screen
 
 
@@ -68,3 +70,8 @@ def known_name(what: str, name: object, known: Iterable[str]) -> str:
     if name not in alike and len(alike) != 1:
         raise unknown_name(what, name, options)
     return str(name) if name in alike else alike[0]
+
+
+def by_caller(on_command_line: str, in_python: str) -> str:
+    """The form of some advice that the user can follow."""
+    return on_command_line if ON_COMMAND_LINE.get() else in_python

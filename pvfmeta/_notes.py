@@ -16,10 +16,13 @@ class Note(str):
 
     kind: NoteKind
     brief: str
+    citations: Sequence[str]
 
-    def __new__(cls, text: str, kind: NoteKind = "routine", brief: str = "") -> Self:
+    def __new__(
+        cls, text: str, kind: NoteKind = "routine", brief: str = "", citations: Sequence[str] = ()
+    ) -> Self:
         note = super().__new__(cls, text)
-        note.kind, note.brief = kind, brief or text
+        note.kind, note.brief, note.citations = kind, brief or text, citations
         return note
 
 

@@ -1,36 +1,77 @@
 """The fits that outputs set beside a result, though nobody asked for them."""
 
-import contextlib
+from typing import Any
 
-from pvfmeta import _registry as registry
+import numpy as np
+
+from pvfmeta._contracts.studies import KINDS_WITH_EVENTS, Studies, raw_columns
 from pvfmeta._effects.measures import MEASURES
-from pvfmeta._engine.settings import RECOMMENDED, RECOMMENDED_METHODS, Settings
+from pvfmeta._effects.statistics import pooled_sd
+from pvfmeta._engine.settings import RECOMMENDED, RECOMMENDED_METHODS
 from pvfmeta._engine.single import Analysis, Fit
-from pvfmeta._errors import FitError
+from pvfmeta._errors import FitError, InputError
 
 PRIOR_SCALE = 0.5
-# Up to here a prior narrows the interval much. Beyond the other, tau2 is as good as known.
+THE_RECOMMENDED = (RECOMMENDED_METHODS[0], RECOMMENDED["heterogeneity"], RECOMMENDED["provider"])
+# Up to here a prior changes the interval much. Beyond the other, tau2 is as good as known.
 _MOST_FOR_PRIOR, _MOST_FOR_ADVICE = 4, 500
+_FEW_EVENTS = 5
+
+
+def has_sparse_counts(studies: Studies) -> bool:
+    """Whether a study has an empty cell, or half of them have a cell below five."""
+    if studies.kind not in KINDS_WITH_EVENTS:
+        return False
+    events, sizes = (np.array(raw_columns(studies)[start::2]) for start in (0, 1))
+    cells = events if studies.kind == "rates" else np.minimum(events, sizes - events)
+    smallest = cells.min(axis=0)
+    return bool(smallest.min() == 0 or np.mean(smallest < _FEW_EVENTS) >= 0.5)
+
+
+def if_defined(fit: Fit, *parts: Any) -> Fit | None:
+    """Another fit of the same studies, unless it has no answer for them."""
+    try:
+        return fit.beside(*parts)
+    except (FitError, InputError):
+        return None
 
 
 def recommended_beside(analysis: Analysis) -> Fit | None:
     """The recommended result, beside a combiner's that treats tau2 as known."""
     first = analysis.fits[0]
-    is_due = first.is_combiner and first.takes_tau2_as_known
-    return _fit(analysis) if is_due and 1 < analysis.studies.k <= _MOST_FOR_ADVICE else None
+    is_due = first.is_combiner and first.takes_tau2_as_known and not analysis.role
+    is_due = is_due and 1 < analysis.studies.k <= _MOST_FOR_ADVICE
+    return if_defined(first, *THE_RECOMMENDED) if is_due else None
 
 
 def under_a_prior(analysis: Analysis) -> Fit | None:
-    """The recommended rule with a prior on tau, for few studies of a measure without units."""
-    measure = MEASURES[analysis.studies.measure]
-    suits = measure.link == "log" or measure.code == "SMD"
-    if analysis.is_recommended and suits and 1 < analysis.studies.k <= _MOST_FOR_PRIOR:
-        return _fit(analysis, heterogeneity=f"half_normal(scale={PRIOR_SCALE})")
-    return None
+    """The recommended rule with a prior on tau, for few studies on a scale that suits one."""
+    studies, measure = analysis.studies, MEASURES[analysis.studies.measure]
+    if not (analysis.is_recommended and 1 < studies.k <= _MOST_FOR_PRIOR):
+        return None
+    if measure.link == "log" or measure.code == "SMD":
+        prior = f"half_normal(scale={PRIOR_SCALE})"
+    elif pooled_sd(studies) is not None:
+        prior = "half_normal"
+    else:
+        return None
+    return if_defined(analysis.fits[0], THE_RECOMMENDED[0], prior, THE_RECOMMENDED[2])
 
 
-def _fit(analysis: Analysis, **changes: str) -> Fit | None:
-    method = registry.resolve("method", RECOMMENDED_METHODS[0])
-    with contextlib.suppress(FitError):
-        return Fit.alone(analysis.studies, Settings.of(**RECOMMENDED | changes), method)
-    return None
+def common_effect(fit: Fit) -> Fit | None:
+    """One effect for all studies. Sparse tables are pooled as they are, and not as corrected."""
+    by_tables = fit.studies.kind == "counts" and has_sparse_counts(fit.studies)
+    return if_defined(fit, "mantel_haenszel" if by_tables else "fixed")
+
+
+def shown_fits(analysis: Analysis) -> list[Fit]:
+    """The fits that people are shown. For sparse counts the classical one is Mantel-Haenszel."""
+    first, studies = analysis.fits[0], analysis.studies
+    if (
+        analysis.is_recommended
+        and studies.k > 1
+        and studies.kind == "counts"
+        and has_sparse_counts(studies)
+    ):
+        return [first, *filter(None, [common_effect(first)])]
+    return list(analysis.fits)

@@ -118,7 +118,11 @@ def _cells(analysis: Analysis) -> list[Cell]:
     settings, lead, studies = analysis.settings, analysis.lead, analysis.studies
     normal = registry.resolve("provider", "normal")
     cells = [
-        Cell(fit.method, fit.adjustment.adjuster, settings.provider if fit.is_combiner else normal)
+        Cell(
+            fit.method,
+            fit.adjustment.adjuster,
+            fit.settings.provider if fit.is_combiner else normal,
+        )
         for fit in analysis.fits
     ]
     others: list[tuple[Any, str]] = [("profile", "normal")]
@@ -138,6 +142,6 @@ def _cells(analysis: Analysis) -> list[Cell]:
                 (RECOMMENDED_METHODS[0], *other),
             )
         )
-        for other in others * (not analysis.is_recommended)
+        for other in others * (not analysis.role)
     ]
     return list({cell.names: cell for cell in cells}.values())

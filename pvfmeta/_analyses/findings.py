@@ -50,6 +50,7 @@ def totals_of(dataset: Dataset) -> dict[str, float]:
     ]
     labels = [*studies.labels, *(row.label for row in others)]
     totals: dict[str, float] = {"studies": len(set(labels)), "rows": len(labels)}
+    totals["without_estimate"] = len(set(labels) - set(studies.labels))
     if (sizes := studies.sizes) is not None:
         totals["participants"] = sizes.sum() + sum(
             sizes_in(row.values, studies.kind) for row in others

@@ -1,16 +1,21 @@
 """Refitting one method to subsets of the studies."""
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from pvfmeta._contracts.studies import take_studies
+from pvfmeta._engine.many import BatchFitter
 from pvfmeta._engine.single import Fit
-from pvfmeta._errors import FitError, InputError
+from pvfmeta._errors import FitError, InputError, PvfmetaError
+from pvfmeta._inference.curve import SUBSETS
 from pvfmeta._inference.distribution import RESULT_COLUMNS
 from pvfmeta._numerics import Array
+
+_BLOCK_ELEMENTS = 100_000
 
 Kind = Literal["leave_one_out", "cumulative"]
 
@@ -56,12 +61,58 @@ def cumulative(fit: Fit, order: Array, alpha: float) -> Steps:
 
 def _refit(kind: Kind, fit: Fit, order: Array, subsets: Iterable[Array], alpha: float) -> Steps:
     steps = Steps(kind, fit, order, [], [])
-    for label, subset in zip(steps.labels, subsets, strict=True):
-        try:
-            steps.rows.append(
-                Fit.alone(take_studies(fit.studies, subset), fit.settled, fit.method).row(alpha)
-            )
-        except FitError as error:
-            steps.rows.append(dict.fromkeys(RESULT_COLUMNS, np.nan))
-            steps.notes.append(f"No result with '{label}' {steps.verb}: {error}")
+    for label, row in zip(steps.labels, refit(fit, subsets, alpha), strict=True):
+        steps.rows.append(row.values)
+        if row.problem:
+            steps.notes.append(f"No result with '{label}' {steps.verb}: {row.problem}")
     return steps
+
+
+class Refit(NamedTuple):
+    """The result columns of one subset. They are NaN if there is a problem."""
+
+    values: dict[str, float]
+    problem: str = ""
+
+
+def refit(
+    fit: Fit, subsets: Iterable[Array], alpha: float, columns: Sequence[str] = RESULT_COLUMNS
+) -> Iterator[Refit]:
+    """Fit the method to each subset. Neighbours of one size are fitted as one batch."""
+    for size, alike in itertools.groupby(subsets, len):
+        while block := list(itertools.islice(alike, max(_BLOCK_ELEMENTS // size, 1))):
+            found = _together(fit, np.array(block), alpha, columns) if block[1:] else None
+            yield from found or (_alone(fit, subset, alpha, columns) for subset in block)
+
+
+def _alone(fit: Fit, subset: Array, alpha: float, columns: Sequence[str]) -> Refit:
+    try:
+        own = Fit.alone(take_studies(fit.studies, subset), fit.settled, fit.method)
+        values = own.outcome.columns(alpha, columns)
+    except FitError as error:
+        return Refit(dict.fromkeys(columns, np.nan), str(error))
+    return Refit({name: float(values[name][0]) for name in columns})
+
+
+def _together(fit: Fit, subsets: Array, alpha: float, columns: Sequence[str]) -> list[Refit] | None:
+    """None for a plugin that needs what only a single fit has, such as the labels."""
+    fitter = BatchFitter(fit.settled, alpha, FitError, columns, SUBSETS)
+    try:
+        table = fitter.fit_block(take_studies(fit.studies, subsets), fit.method)
+    except PvfmetaError:
+        return None
+    problems = {row: str(error) for error, rows in table.failures for row in rows.tolist()}
+    rows = zip(*(table.columns[name].tolist() for name in columns), strict=True)
+    found = [
+        Refit(dict(zip(columns, row, strict=True)), problems.get(i, ""))
+        for i, row in enumerate(rows)
+    ]
+    if any(part.origin != "pvfmeta" for part in fit.parts):
+        limits = ("estimate", "ci_low", "ci_upp")
+        first, batched = (
+            [r.values[n] for n in limits]
+            for r in (_alone(fit, subsets[0], alpha, limits), found[0])
+        )
+        if not np.allclose(first, batched, rtol=0, atol=1e-3 * fit.distribution.landmarks.scale[0]):
+            return None
+    return found

@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING, Any
 
-from pvfmeta._analyses.asymmetry import AsymmetryTest, egger_test
-from pvfmeta._api.subjects import Options, compose
+from pvfmeta._analyses.asymmetry import AsymmetryTest, run_test
+from pvfmeta._api.composing import Options, compose
+from pvfmeta._api.robustness_results import RobustnessResults
 from pvfmeta._engine.settings import USUAL
 from pvfmeta._engine.single import Analysis
 from pvfmeta._outputs import records
@@ -48,6 +49,28 @@ class BaseResults:
         """The notes that could change the conclusion."""
         return tuple(map(str, self._compose(USUAL).cautions))
 
+    @property
+    def estimate(self) -> float:
+        """The median of the confidence distribution; for a comparison, of the first method's."""
+        return float(self._analysis.fits[0].distribution.anchors[1, 0])
+
+    def robustness(self, alpha: float = USUAL) -> RobustnessResults:
+        """Check whether the first method's conclusion survives another method or one study's loss.
+
+        A conclusion is whether the interval lies below the null value, holds it, or lies above it.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The intervals have confidence level 1 - alpha.
+
+        Returns
+        -------
+        object
+            With ``depends_on``, ``verdict`` and ``summary_frame()``.
+        """
+        return RobustnessResults(self._compose(alpha, robustness=True))
+
     def to_dict(self, alpha: float = USUAL) -> dict[str, Any]:
         """Return the settings, studies and results in a form that is strict JSON.
 
@@ -61,7 +84,7 @@ class BaseResults:
         dict
             Numbers are on the analysis scale, and None where they are not finite.
         """
-        return records.analysis_record(self._compose(alpha))
+        return records.analysis_record(self._compose(alpha, robustness=None))
 
     def plot_drapery(self, ax: "Axes | None" = None, *, alpha: float = USUAL) -> "Figure":
         """Draw the confidence curves of the studies, in grey, and of each method.
@@ -127,8 +150,13 @@ class BaseResults:
 
         return funnel(self._compose(alpha), ax)
 
-    def test_asymmetry(self) -> AsymmetryTest:
-        """Test for an asymmetric funnel plot, by Egger's regression.
+    def test_asymmetry(self, method: str = "egger") -> AsymmetryTest:
+        """Test for an asymmetric funnel plot.
+
+        Parameters
+        ----------
+        method : {"egger", "harbord", "peters"}, default "egger"
+            The last two need counts, and are those of R's meta.
 
         Returns
         -------
@@ -141,7 +169,7 @@ class BaseResults:
         FitError
             With fewer than three studies, or if all have the same standard error.
         """
-        return egger_test(self._analysis.fits[0].studies)
+        return run_test(self._analysis.fits[0].studies, method)
 
     def plot_density(self, ax: "Axes | None" = None, *, alpha: float = USUAL) -> "Figure":
         """Draw the confidence density. Pass the same axes to several fits to overlay them.

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from pvfmeta._api.base_results import BaseResults, Limits, Names
+from pvfmeta._api.composing import Options
 from pvfmeta._api.fit_results import MetaResults
 from pvfmeta._api.presentation import Presentation
-from pvfmeta._api.subjects import AnalysisSubject, Options
+from pvfmeta._api.subjects import AnalysisSubject
 from pvfmeta._engine.settings import USUAL
 from pvfmeta._errors import unknown_name
 from pvfmeta._files import PathLike
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 class Comparison(BaseResults, Mapping[str, MetaResults]):
     """Several methods on the same studies, as a mapping from name to `MetaResults`.
 
-    Made by `MetaAnalysis.compare`.
+    Made by `MetaAnalysis.compare`, `MetaAnalysis.primary` and `MetaAnalysis.recommended`.
 
     Attributes
     ----------
@@ -34,7 +35,7 @@ class Comparison(BaseResults, Mapping[str, MetaResults]):
 
     def __getitem__(self, name: str) -> MetaResults:
         for fit in self._analysis.fits:
-            if name in (fit.method.key, fit.method.form):
+            if name in (fit.method.key, fit.method.form) or (fit.title and name == "recommended"):
                 return MetaResults(self.model, self._analysis.only(fit))
         raise KeyError(
             " ".join([str(unknown_name("method", name, self)), *on_left_out(self._analysis)])
@@ -119,15 +120,20 @@ class Comparison(BaseResults, Mapping[str, MetaResults]):
         **options
             ``alpha``, ``by``, ``leave_one_out``, ``cumulative``, ``arms``, ``favours`` and
             ``xlim`` as in `save_report`; ``baseline_risk`` as in `findings`; ``coverage=True``;
-            and ``digits``, the decimals of every effect.
+            ``digits``, the decimals of every effect; ``robustness=True`` for the verdict, which a
+            primary or recommended analysis has anyway; ``title``, the name of the outcome; and for
+            the forest plot ``sort``, which is a header, "effect" or "weight", and ``show``, a list
+            of headers.
 
         Returns
         -------
         object
             With ``summary()``, ``to_dict()``, ``to_csv()``, ``plot(figure)``, ``notes``,
-            ``cautions`` and ``save(report=, table=, plot=)``.
+            ``cautions``, ``summary_frame()`` and ``save(report=, table=, plot=, folder=)``.
         """
-        return Presentation(AnalysisSubject(self._analysis, Options.of({"by": None} | options)))
+        return Presentation(
+            AnalysisSubject(self._analysis, Options.of({"by": None, "robustness": None} | options))
+        )
 
     def plot(
         self,

@@ -55,11 +55,6 @@ class MetaResults(BaseResults):
         return self._fit.studies.k
 
     @property
-    def estimate(self) -> float:
-        """The median of the confidence distribution."""
-        return float(self._fit.distribution.anchors[1, 0])
-
-    @property
     def params(self) -> pd.Series:
         """The estimate, as a Series of length 1."""
         return pd.Series([self.estimate], index=[self.method])

@@ -10,6 +10,7 @@ from pvfmeta import _registry as registry
 from pvfmeta._api.comparison import Comparison
 from pvfmeta._api.constructors import Constructors, Data, Labels
 from pvfmeta._api.fit_results import MetaResults
+from pvfmeta._api.primary import Primary
 from pvfmeta._contracts.parts import Adjuster, Combiner, Comparator, Provider
 from pvfmeta._effects import formulas, merging, overlap, statistics
 from pvfmeta._effects.dataset import Dataset
@@ -41,7 +42,7 @@ class MetaAnalysis(Constructors):
         Whether a NaN is an error, or leaves its study out with a note.
     measure : str, optional
         What the effects measure, so that tables and plots can show the natural scale: "OR", "RR",
-        "HR", "IRR", "RATIO", "RD", "MD", "SMD", "ROM", "MN", "ZCOR" or "PLO".
+        "HR", "IRR", "RATIO", "RD", "MD", "SMD", "ROM", "MN", "MC", "SMCR", "ZCOR" or "PLO".
     data : mapping, optional
         Further numbers for each study, such as ``{"n": sizes}``. They reach every part.
     """
@@ -215,6 +216,34 @@ class MetaAnalysis(Constructors):
         settings = Settings.of(heterogeneity, provider, alternative)
         chosen = registry.resolve_all("method", DEFAULT_METHODS if methods is None else methods)
         return Comparison(self, Analysis.run(self._dataset, settings, chosen))
+
+    def primary(
+        self,
+        method: Method,
+        *,
+        heterogeneity: str | Adjuster = "reml",
+        provider: str | Provider = "normal",
+        alternative: str = "greater",
+        alpha: float = 0.05,
+    ) -> Comparison:
+        """Run the method of your protocol, with the recommended analysis beside it.
+
+        Parameters
+        ----------
+        method : str, Combiner or Comparator
+            As in `fit`; or "authors" for the method in the settings of a Cochrane review.
+        heterogeneity, provider, alternative
+            As in `fit`. They apply to this method only.
+        alpha : float, default 0.05
+            Its outputs have the confidence level 1 - alpha, unless they are given another.
+
+        Returns
+        -------
+        Comparison
+            Its summary is short, and says whether the conclusion holds.
+        """
+        choice = Primary.of(method, heterogeneity, provider, alternative, alpha)
+        return Comparison(self, choice.run(self._dataset))
 
     def recommended(self, alpha: float = 0.05) -> Comparison:
         """Run the one analysis that a review can report, with its classical companion.

@@ -1,12 +1,13 @@
 """Every output of one comparison or one review, under one set of options."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from pvfmeta._api import submission
 from pvfmeta._api.subjects import AnalysisSubject, ReviewSubject
 from pvfmeta._errors import InputError
 from pvfmeta._files import PathLike, check_writable, write_atomically
@@ -22,8 +23,12 @@ _ENDINGS = {
 }
 
 
-def check_outputs(source: PathLike | None, **paths: PathLike | None) -> None:
-    """Refuse a file that cannot be written, before any work is done."""
+def check_outputs(
+    source: PathLike | None, folder: PathLike | None, **paths: PathLike | None
+) -> None:
+    """Refuse a file or a folder that cannot be written, before any work is done."""
+    if folder is not None:
+        submission.check_folder(folder, source)
     for kind, path in paths.items():
         if path is not None:
             check_writable(path, inputs=[source] if source else [])
@@ -77,6 +82,7 @@ class Presentation:
         plot: PathLike | None = None,
         figure: str | None = None,
         command: str | None = None,
+        folder: PathLike | None = None,
     ) -> None:
         """Write files. If one cannot be made, none is written.
 
@@ -89,17 +95,25 @@ class Presentation:
             As in `plot`.
         command : str, optional
             What the report says to run. By default, Python code.
+        folder : path-like, optional
+            A folder to submit, with Methods and Results for Word, the figures, the report, the
+            data and a program that prints the result again. It must hold no other files.
         """
         source = self._subject.source
-        check_outputs(source, table=table, plot=plot)
+        check_outputs(source, folder, table=table, plot=plot)
         if report:  # in Python it may have any name
             check_writable(report, inputs=[source] if source else [])
+        if folder is not None:
+            self._subject.for_submission()  # too many analyses are refused before any is drawn
+        page = cache(partial(self._report, command))
         makers: list[tuple[PathLike | None, Callable[[str], bytes]]] = [
-            (report, lambda _: self._report(command)),
+            (report, lambda _: page()),
             (table, self._table),
             (plot, partial(self._picture, figure)),
         ]
         made = [(path, make(Path(path).suffix.lower()[1:])) for path, make in makers if path]
+        if folder is not None:
+            submission.write_folder(folder, submission.files_of(self._subject, page()))
         for path, content in made:
             write_atomically(path, content)
 

@@ -10,6 +10,7 @@ import pandas as pd
 from pvfmeta import _registry as registry
 from pvfmeta._api.comparison import Comparison
 from pvfmeta._api.model import MetaAnalysis, Method, model_of
+from pvfmeta._api.primary import NO_SETTINGS, Primary
 from pvfmeta._api.review_results import ReviewResults
 from pvfmeta._contracts.parts import Adjuster, Provider
 from pvfmeta._effects import merging
@@ -34,6 +35,10 @@ from pvfmeta._readers.request import Request
 from pvfmeta._readers.table import find_header
 
 
+def _with_subgroups(found: Mapping[str, Pending]) -> dict[str, Pending]:
+    return {**found, **{key: own for each in found.values() for key, own in each.subgroups.items()}}
+
+
 class Review(Mapping[str, MetaAnalysis]):
     """The analyses of one file, as a mapping to `MetaAnalysis`. Make one with `from_file`.
 
@@ -42,10 +47,7 @@ class Review(Mapping[str, MetaAnalysis]):
 
     def __init__(self, _found: Mapping[str, Pending], _source: str | None, _code: str) -> None:
         self._found, self._source, self._code = _found, _source, _code
-        self._everything = {
-            **_found,
-            **{k: s for p in _found.values() for k, s in p.subgroups.items()},
-        }
+        self._everything = _with_subgroups(_found)
         self._items: dict[str, Item] = {}
         self._models: dict[str, MetaAnalysis] = {}
         self._keys = [key for key in _found if key in self]
@@ -55,10 +57,14 @@ class Review(Mapping[str, MetaAnalysis]):
         if key not in self._items:
             pending = self._everything[key]
             try:
-                self._items[key] = Item(key, pending.name, dataset := pending.read())
+                self._items[key] = Item(
+                    key, pending.name, dataset := pending.read(), comparison=pending.comparison
+                )
                 self._models[key] = model_of(dataset)
             except InputError as error:
-                self._items[key] = Item(key, pending.name, problem=str(error))
+                self._items[key] = Item(
+                    key, pending.name, problem=str(error), comparison=pending.comparison
+                )
         return self._items[key]
 
     @classmethod
@@ -78,6 +84,7 @@ class Review(Mapping[str, MetaAnalysis]):
         missing: str = "drop",
         control: Any = None,
         change: float | None = None,
+        analysis: str | Iterable[str] | None = None,
     ) -> Self:
         """Read every analysis of a Cochrane export, or every outcome of a stacked table.
 
@@ -90,6 +97,8 @@ class Review(Mapping[str, MetaAnalysis]):
             An export needs none: its keys are numbers such as "1.2".
         measure, columns, where, exclude, reverse, sheet, encoding, header, missing, control, change
             As in `MetaAnalysis.from_file`.
+        analysis : str or list, optional
+            Only these analyses or subgroups, by their keys.
 
         Returns
         -------
@@ -111,8 +120,15 @@ class Review(Mapping[str, MetaAnalysis]):
         )
         opened = open_table(path, request)
         arguments = [repr(Path(path).name), *[f"split={split!r}"] * bool(split), *request.as_code()]
-        code = f"pm.Review.from_file({', '.join(arguments)})"
-        return cls(find_all(opened, request, split), opened.source, code)
+        found = find_all(opened, request, split)
+        if analysis is not None:
+            keys = [analysis] if isinstance(analysis, str | float) else list(analysis)
+            known = _with_subgroups(found)
+            for key in set(keys) - known.keys():
+                raise unknown_name("analysis", key, known)
+            found = {str(key): known[str(key)] for key in keys}
+            arguments.append(f"analysis={list(found)!r}")
+        return cls(found, opened.source, f"pm.Review.from_file({', '.join(arguments)})")
 
     def combine_arms(self) -> Self:
         """Return the review with `MetaAnalysis.combine_arms` applied wherever there are arms."""
@@ -250,6 +266,43 @@ class Review(Mapping[str, MetaAnalysis]):
         shown = Overview((), chosen, settings, self._source, progress)
         return self._fitted(shown, lambda dataset: Analysis.run(dataset, settings, chosen), totals)
 
+    def primary(
+        self,
+        method: Method,
+        *,
+        heterogeneity: str | Adjuster = "reml",
+        provider: str | Provider = "normal",
+        alternative: str = "greater",
+        alpha: float = 0.05,
+        progress: bool = False,
+        totals: bool = False,
+    ) -> ReviewResults:
+        """Run `MetaAnalysis.primary` on what the review's authors pooled.
+
+        Parameters
+        ----------
+        method : str, Combiner or Comparator
+            "authors" gives each analysis the method in the review's settings.
+        heterogeneity, provider, alternative, alpha
+            As in `MetaAnalysis.primary`.
+        progress, totals
+            As in `compare`.
+
+        Returns
+        -------
+        mapping
+            As `compare` gives.
+        """
+        choice = Primary.of(method, heterogeneity, provider, alternative, alpha)
+        datasets = filter(None, (self._item(key).dataset for key in self._found))
+        if choice.method is None and self._keys and not any(each.authors for each in datasets):
+            raise InputError(NO_SETTINGS)
+        methods = [choice.method] if choice.method else []
+        shown = Overview(
+            (), methods, choice.settings, self._source, progress, "primary", choice.alpha
+        )
+        return self._fitted(shown, choice.run, totals)
+
     def recommended(self, alpha: float = 0.05, *, progress: bool = False) -> ReviewResults:
         """Run `MetaAnalysis.recommended` on what the review's authors pooled.
 
@@ -267,7 +320,7 @@ class Review(Mapping[str, MetaAnalysis]):
         """
         methods, alpha = registry.resolve_all("method", RECOMMENDED_METHODS), check_alpha(alpha)
         shown = Overview(
-            (), methods, Settings.of(**RECOMMENDED), self._source, progress, True, alpha
+            (), methods, Settings.of(**RECOMMENDED), self._source, progress, "recommended", alpha
         )
         return self._fitted(shown, lambda dataset: Analysis.recommended(dataset, alpha), False)
 
@@ -281,7 +334,8 @@ class Review(Mapping[str, MetaAnalysis]):
                 advice = " To pool it all the same, give --totals." * can_pool
                 item = replace(item, problem=pending.unpooled + advice, is_unpooled=True)
             yield item
-            yield from map(self._item, pending.subgroups if pending.shows_subtotals else ())
+            subtotals = pending.subgroups if pending.shows_subtotals else ()
+            yield from (self._item(own) for own in subtotals if own not in self._found)
 
     def _fitted(
         self, shown: Overview, fit: Callable[[Dataset], Analysis], totals: bool
@@ -294,15 +348,13 @@ class Review(Mapping[str, MetaAnalysis]):
             except PvfmetaError as error:
                 return replace(item, problem=str(error))
 
-        waiting = list(self._to_fit(totals, shown.is_recommended))
+        waiting = list(self._to_fit(totals, shown.role == "recommended"))
         items = list(map(fitted, overview.progress(waiting, "Fitting", shown.shows_progress)))
         comparisons = {
             item.key: Comparison(self[item.key], item.analysis) for item in items if item.analysis
         }
         more = ["totals=True"] * totals
-        imports, call = reproduce.fitting(
-            shown.methods, shown.settings, shown.is_recommended, *more
-        )
+        imports, call = reproduce.fitting(shown.methods, shown.settings, shown.role, *more)
         code = "\n".join([*imports, "", f"review = {self._code}", f"results = review.{call}"])
         return ReviewResults(replace(shown, items=items), comparisons, code)
 

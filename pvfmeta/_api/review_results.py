@@ -6,8 +6,9 @@ from typing import Any
 import pandas as pd
 
 from pvfmeta._api.comparison import Comparison
+from pvfmeta._api.composing import Options
 from pvfmeta._api.presentation import Presentation
-from pvfmeta._api.subjects import REVIEW_OPTIONS, Options, ReviewSubject
+from pvfmeta._api.subjects import REVIEW_OPTIONS, ReviewSubject
 from pvfmeta._engine.settings import USUAL, check_alpha
 from pvfmeta._errors import unknown_name
 from pvfmeta._files import PathLike
@@ -33,7 +34,8 @@ class ReviewResults(Mapping[str, Comparison]):
         Parameters
         ----------
         **options
-            ``alpha``, ``digits`` and ``baseline_risk``, as in `Comparison.present`.
+            ``alpha``, ``digits``, ``baseline_risk``, ``robustness``, ``title``, ``sort`` and
+            ``show``, as in `Comparison.present`.
 
         Returns
         -------
@@ -45,12 +47,12 @@ class ReviewResults(Mapping[str, Comparison]):
     def _subject(self, **options: Any) -> ReviewSubject:
         alpha = options.get("alpha", USUAL)
         options["alpha"] = self._overview.alpha if alpha is USUAL else check_alpha(alpha)
-        chosen = Options.of(options, REVIEW_OPTIONS)
+        chosen = Options.of({"robustness": None} | options, REVIEW_OPTIONS)
         return ReviewSubject(self._overview, chosen, self._code)
 
     def findings(self, baseline_risk: float | None = None) -> pd.DataFrame:
         """Return a summary-of-findings table, with `Comparison.findings` for each analysis."""
-        columns, rows = self._subject(baseline_risk=baseline_risk).findings_rows()
+        columns, rows = self._subject(baseline_risk=baseline_risk, robustness=False).findings_rows()
         frame = pd.DataFrame(rows, columns=list(columns))
         return frame.astype({"studies": "Int64", "rows": "Int64"})
 

@@ -1,78 +1,32 @@
 """What can be presented: one analysis or a whole review, each under one set of options."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pvfmeta._analyses import sensitivity
-from pvfmeta._analyses.coverage import simulate_coverage
 from pvfmeta._analyses.findings import check_baseline
-from pvfmeta._analyses.subgroups import Subgroups
-from pvfmeta._effects.measures import MEASURES
-from pvfmeta._engine.settings import USUAL
+from pvfmeta._api.composing import Options, compose, rows_of_forest, subgroups_of
 from pvfmeta._engine.single import Analysis
-from pvfmeta._errors import InputError, PvfmetaError, unknown_name
+from pvfmeta._errors import InputError, PvfmetaError, by_caller
 from pvfmeta._outputs import analysis as analysis_blocks
 from pvfmeta._outputs import findings_table, records, reproduce
 from pvfmeta._outputs.blocks import Block
 from pvfmeta._outputs.document import Document
-from pvfmeta._outputs.look import Look, check_digits
+from pvfmeta._outputs.look import check_digits
 from pvfmeta._outputs.review import blocks as review_blocks
 from pvfmeta._outputs.review import records as review_records
 from pvfmeta._outputs.review.overview import Item, Overview, progress
 from pvfmeta._outputs.writers import text
-from pvfmeta._readers.per_study import study_groups, study_order
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-REVIEW_OPTIONS = ("alpha", "digits", "baseline_risk")
-
-
-@dataclass(frozen=True)
-class Options:
-    """All that can be chosen about an output. `Comparison.present` describes them."""
-
-    alpha: float = USUAL
-    by: Any = False  # None takes any subgroup column
-    leave_one_out: bool = False
-    cumulative: Any = False
-    coverage: bool = False
-    arms: Any = None
-    favours: Any = None
-    xlim: Any = None
-    digits: int | None = None
-    baseline_risk: float | None = None
-
-    @classmethod
-    def of(cls, given: dict[str, Any], known: tuple[str, ...] = ()) -> "Options":
-        known = known or tuple(each.name for each in fields(cls))
-        for name in given.keys() - known:
-            raise unknown_name("option", name, known)
-        return cls(**given)
-
-
-def compose(analysis: Analysis, options: Options) -> Document:
-    """Run the further analyses of the first method."""
-    alpha, fit, dataset = analysis.level(options.alpha), analysis.fits[0], analysis.dataset
-    look = Look.of(
-        MEASURES[fit.studies.measure], options.arms, options.favours, options.xlim, options.digits
-    )
-    baseline = check_baseline(options.baseline_risk, has_counts=fit.studies.kind == "counts")
-    steps = [sensitivity.leave_one_out(fit, alpha)] if options.leave_one_out else []
-    if options.cumulative is not False and options.cumulative is not None:
-        order = study_order(dataset, None if options.cumulative is True else options.cumulative)
-        steps.append(sensitivity.cumulative(fit, order, alpha))
-    subgroups = coverage = None
-    if options.by is not False and (options.by is not None or dataset.subgroup_column):
-        subgroups = Subgroups.run(analysis, *study_groups(dataset, options.by))
-        subgroups = subgroups if subgroups.groups or options.by is not None else None
-    if options.coverage:
-        coverage = simulate_coverage(analysis, alpha)
-    return Document(analysis, alpha, steps, subgroups, coverage, look, baseline)
+_MOST_SUBMITTED = 20
+REVIEW_OPTIONS = ("alpha", "digits", "baseline_risk", "robustness", "title", "sort", "show")
 
 
 class AnalysisSubject:
@@ -108,13 +62,13 @@ class AnalysisSubject:
 
     def findings_rows(self) -> tuple[Sequence[str], list[dict[str, Any]]]:
         row = {
-            "name": findings_table.name_of(self.document),
+            "name": self.document.outcome,
             **findings_table.record(self.document),
         }
         return list(row), [row]
 
     def findings(self) -> list[Block]:
-        return analysis_blocks.findings(self.document)
+        return analysis_blocks.findings(self.document.for_journal())
 
     def report(self, command: str | None) -> tuple[str, list[Block]]:
         command = command or reproduce.python_code(self.document)
@@ -127,6 +81,10 @@ class AnalysisSubject:
 
         return figures.by_name(self.document, figure)
 
+    def for_submission(self) -> tuple[findings_table.Outcomes, dict[str, Document]]:
+        """The outcomes of a manuscript, and each analysis by the ending of its files' names."""
+        return [(self.document.outcome, self.document.for_journal())], {"": self.document}
+
 
 class ReviewSubject:
     """The same for a review. ``code`` reads and fits it again."""
@@ -135,31 +93,39 @@ class ReviewSubject:
         has_counts = any(i.dataset and i.dataset.studies.kind == "counts" for i in overview.items)
         check_baseline(options.baseline_risk, has_counts=has_counts)
         check_digits(options.digits)
-        self.overview = replace(overview, alpha=options.alpha, baseline_risk=options.baseline_risk)
+        is_checked = bool(overview.role) if options.robustness is None else options.robustness
+        title = str(options.title or "")
+        self.overview = replace(overview, alpha=options.alpha, title=title, has_verdicts=is_checked)
+        for item in [item for item in overview.items if item.dataset][:1]:
+            rows_of_forest(item.dataset, options)  # type: ignore[arg-type]
         self.options, self.code, self.source = options, code, overview.source
 
-    def _composed(self, by: Any) -> Overview:
-        def composed(item: Item) -> Item:
-            if item.analysis is None:
-                return item
-            risk = self.options.baseline_risk if item.analysis.studies.kind == "counts" else None
+    def _changed(
+        self, overview: Overview, task: str, change: Callable[[Any], Document]
+    ) -> Overview:
+        def changed(item: Item) -> Item:
             try:
-                options = replace(self.options, by=by, baseline_risk=risk)
-                return replace(item, document=compose(item.analysis, options))
+                return replace(item, document=change(item)) if item.analysis else item
             except PvfmetaError as error:
-                return replace(item, analysis=None, problem=str(error))
+                return replace(item, analysis=None, document=None, problem=str(error))
 
-        shown = self.overview.shows_progress and by is None
-        items = progress(self.overview.items, "Fitting subgroups", shown)
-        return replace(self.overview, items=list(map(composed, items)))
+        items = progress(overview.items, task, overview.shows_progress and bool(task))
+        return replace(overview, items=list(map(changed, items)))
 
     @cached_property
     def plain(self) -> Overview:
-        return self._composed(False)
+        def composed(item: Any) -> Document:
+            risk = self.options.baseline_risk if item.analysis.studies.kind == "counts" else None
+            return compose(item.analysis, replace(self.options, baseline_risk=risk, title=None))
+
+        return self._changed(self.overview, "Checking" * self.overview.has_verdicts, composed)
 
     @cached_property
     def with_subgroups(self) -> Overview:
-        return self._composed(None)
+        def grouped(item: Any) -> Document:
+            return replace(item.document, subgroups=subgroups_of(item.analysis, None))
+
+        return self._changed(self.plain, "Fitting subgroups", grouped)
 
     def notes(self) -> list[str]:
         return list(filter(None, [self.overview.caution()]))
@@ -172,24 +138,45 @@ class ReviewSubject:
         return text.as_text(review_blocks.summary(self.plain))
 
     def frame(self) -> pd.DataFrame:
-        frame = pd.DataFrame(review_records.rows(self.plain), columns=list(review_records.COLUMNS))
+        frame = pd.DataFrame(
+            review_records.rows(self.plain), columns=review_records.columns(self.plain)
+        )
         return frame.astype({"k": "Int64", "n_studies": "Int64"})
 
     def record(self) -> dict[str, Any]:
         return review_records.record(self.with_subgroups)
 
     def csv(self) -> str:
-        return records.records_csv(review_records.COLUMNS, review_records.rows(self.plain))
+        return records.records_csv(
+            review_records.columns(self.plain), review_records.rows(self.plain)
+        )
 
     def findings_rows(self) -> tuple[Sequence[str], list[dict[str, Any]]]:
         return review_records.FINDINGS_COLUMNS, review_records.findings_rows(self.plain)
 
     def findings(self) -> list[Block]:
-        return review_blocks.findings(self.plain)
+        return review_blocks.findings(self._for_journal(self.plain))
+
+    def _for_journal(self, overview: Overview) -> Overview:
+        return self._changed(overview, "", lambda item: item.document.for_journal())
+
+    def for_submission(self) -> tuple[findings_table.Outcomes, dict[str, Document]]:
+        answered = {i.key: i.document for i in self.with_subgroups.items if i.document}
+        if not 0 < len(answered) <= _MOST_SUBMITTED:
+            raise InputError(
+                f"A folder to submit takes 1 to {_MOST_SUBMITTED} analyses with a result, and "
+                f"there are {len(answered):,}. Choose some with "
+                f"{by_caller('--analysis 1.2', 'Review.from_file(..., analysis=[...])')}."
+            )
+        names = [re.sub(r"[^\w.]+", "-", key)[:60] for key in answered]
+        if len({name.casefold() for name in names}) < len(names):
+            names = [f"{number}-{name}" for number, name in enumerate(names, start=1)]
+        outcomes = review_blocks.outcomes_of(self._for_journal(self.with_subgroups))
+        return outcomes, {f"-{name}": d for name, d in zip(names, answered.values(), strict=True)}
 
     def report(self, command: str | None) -> tuple[str, list[Block]]:
         chosen = {name: getattr(self.options, name) for name in REVIEW_OPTIONS}
-        options = ", ".join(f"{name}={v!r}" for name, v in chosen.items() if v is not None)
+        options = ", ".join(f"{name}={v!r}" for name, v in chosen.items() if v not in (None, ()))
         command = command or f"{self.code}\nresults.present({options}).save(report='report.html')"
         overview = self.with_subgroups
         return review_blocks.report_title(overview), review_blocks.report(overview, command)

@@ -38,6 +38,7 @@ def pvfmeta_adjusters() -> list[Adjuster]:
         Marginal(),
         Profile(),
         HalfNormal(),
+        tables.RevManDerSimonianLaird(),
     ]
 
 
@@ -57,6 +58,7 @@ def pvfmeta_comparators() -> list[Comparator]:
         comparators.HartungKnapp(),
         comparators.HartungKnappModified(),
         tables.MantelHaenszel(),
+        tables.RevManMantelHaenszel(),
         tables.Peto(),
     ]
 

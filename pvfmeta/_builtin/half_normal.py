@@ -10,6 +10,7 @@ from pvfmeta._contracts.heterogeneity import Heterogeneity
 from pvfmeta._contracts.parts import Adjuster
 from pvfmeta._contracts.studies import Studies
 from pvfmeta._effects.measures import MEASURES
+from pvfmeta._effects.statistics import pooled_sd
 from pvfmeta._errors import InputError
 
 _NODES, _WEIGHTS = ((v + shift) / 2 for v, shift in zip(legendre.leggauss(8), (1, 0), strict=True))
@@ -26,7 +27,8 @@ class HalfNormal(Adjuster):
     ----------
     scale : float, default 0.5
         The scale of the prior, in the units of the effects. The default suits log ratios and
-        standardised differences. For a measure with units, such as MD or RD, it must be given.
+        standardised differences. For mean differences from the means of two arms, the default is
+        0.5 pooled SDs. For another measure with units, such as RD, it must be given.
     """
 
     name = "half_normal"
@@ -45,19 +47,22 @@ class HalfNormal(Adjuster):
         self.label = f"half-normal({self.scale:g})"
 
     def estimate_studies(self, studies: Studies) -> Heterogeneity:
-        if self._is_default and MEASURES[studies.measure].has_units:
+        scale: float | np.ndarray = self.scale
+        if self._is_default and (sd := pooled_sd(studies)) is not None:
+            scale = scale * sd
+        elif self._is_default and MEASURES[studies.measure].has_units:
             raise InputError(
                 f"The default scale of 'half_normal' does not suit the measure {studies.measure}, "
                 "which has units of its own. Give a plausible tau, as in "
-                "\"half_normal(scale=2)\" or HalfNormal(scale=2); or use 'marginal'."
+                "\"half_normal(scale=2)\", or use 'marginal'."
             )
-        return Heterogeneity.distributed(_Posterior(studies.effect, studies.variance, self.scale))
+        return Heterogeneity.distributed(_Posterior(studies.effect, studies.variance, scale))
 
 
 class _Posterior:
     """It is integrated in u = asinh(tau / least se), in which it is smooth, by even panels."""
 
-    def __init__(self, effect: np.ndarray, variance: np.ndarray, scale: float) -> None:
+    def __init__(self, effect: np.ndarray, variance: np.ndarray, scale: float | np.ndarray) -> None:
         self.effect, self.variance, self.scale = effect - effect[..., :1], variance, scale
         k, self.unit = effect.shape[-1], np.sqrt(variance.min(axis=-1))
         # Scattered data pull the mode to about the second term. The prior ends it at the first.

@@ -9,7 +9,7 @@ from pvfmeta._contracts.heterogeneity import Heterogeneity
 from pvfmeta._contracts.parts import Finding, Provider
 from pvfmeta._contracts.pvalues import PValues, from_small_tail
 from pvfmeta._contracts.studies import KINDS_WITH_EVENTS, Studies, raw_columns
-from pvfmeta._errors import InputError
+from pvfmeta._errors import InputError, by_caller
 from pvfmeta._numerics import Array, midp
 from pvfmeta._numerics.midp import Cells
 
@@ -64,8 +64,9 @@ class StudentT(Provider):
         df = degrees_of_freedom(studies)
         if df is None:
             raise InputError(
-                "Provider 't' needs each study's degrees of freedom, above 0. Give a column 'df' "
-                "(in Python, data={'df': ...}), or means with the measure MD; or use 'normal'."
+                "Provider 't' needs each study's degrees of freedom, above 0. Give a column 'df'"
+                + by_caller("", " or data={'df': ...}")
+                + ", or means with the measure MD; or use 'normal'."
             )
 
         def pvalues(mu: Array) -> PValues:

@@ -21,6 +21,10 @@ class Reml(Adjuster):
     methods_sentence = (
         "The between-study variance τ² was estimated by restricted maximum likelihood (REML)"
     )
+    citation = (
+        "Viechtbauer W (2005). Bias and efficiency of meta-analytic variance estimators in the "
+        "random-effects model. Journal of Educational and Behavioral Statistics 30:261-293."
+    )
 
     def estimate(self, effect: Array, variance: Array) -> Heterogeneity:
         if effect.shape[-1] == 1:

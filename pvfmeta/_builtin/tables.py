@@ -4,9 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pvfmeta._contracts.parts import Comparator, Finding
+from pvfmeta._builtin.adjusters import DerSimonianLaird
+from pvfmeta._contracts.heterogeneity import Heterogeneity
+from pvfmeta._contracts.parts import Adjuster, Comparator, Finding
 from pvfmeta._contracts.studies import Studies, raw_columns
-from pvfmeta._effects.estimators import observed_minus_expected
+from pvfmeta._effects.estimators import has_empty_cell, observed_minus_expected
+from pvfmeta._effects.statistics import unlike_pairs
 from pvfmeta._errors import FitError, InputError
 from pvfmeta._numerics import Array
 from pvfmeta._numerics.location_scale import LocationScale
@@ -32,7 +35,7 @@ class MantelHaenszel(Comparator):
     heterogeneity = "none"
 
     def fit_studies(self, studies: Studies, tau2: Array) -> LocationScale:
-        a, n1, c, n2 = _tables(studies, self.label, COUNT_MEASURES)
+        a, n1, c, n2 = self._counts(studies)
         n, weights = n1 + n2, self.study_weights(studies, tau2)
         below = weights.sum(axis=-1)
         if studies.measure == "RD":
@@ -55,8 +58,49 @@ class MantelHaenszel(Comparator):
         return _normal(self.label, np.log(above / below), variance)
 
     def study_weights(self, studies: Studies, tau2: Array) -> Array:
-        a, n1, c, n2 = _tables(studies, self.label, COUNT_MEASURES)
+        a, n1, c, n2 = self._counts(studies)
         return {"OR": (n1 - a) * c, "RR": n1 * c, "RD": n1 * n2}[str(studies.measure)] / (n1 + n2)
+
+    def _counts(self, studies: Studies) -> list[Array]:
+        return _tables(studies, self.label, COUNT_MEASURES)
+
+
+class RevManMantelHaenszel(MantelHaenszel):
+    """Mantel-Haenszel as in RevMan, which adds 0.5 to each cell of a table with an empty one."""
+
+    name = "mantel_haenszel_revman"
+    label = "Mantel-Haenszel (RevMan)"
+
+    def fit_studies(self, studies: Studies, tau2: Array) -> LocationScale:
+        if studies.measure != "RD":
+            return super().fit_studies(studies, tau2)
+        # The variance is that of Greenland and Robins.
+        weights = self.study_weights(studies, tau2)
+        shares = weights / weights.sum(axis=-1, keepdims=True)
+        variance = (shares**2 * studies.variance).sum(axis=-1)
+        return _normal(self.label, (shares * studies.effect).sum(axis=-1), variance)
+
+    def _counts(self, studies: Studies) -> list[Array]:
+        a, n1, c, n2 = super()._counts(studies)
+        half = 0.5 * has_empty_cell(a, n1, c, n2) * (studies.measure != "RD")
+        return [a + half, n1 + 2 * half, c + half, n2 + 2 * half]
+
+
+class RevManDerSimonianLaird(Adjuster):
+    """Additive: the moment estimate with Q around the Mantel-Haenszel estimate, as in RevMan."""
+
+    name = "dl_revman"
+    label = "DL around Mantel-Haenszel"
+    citation = DerSimonianLaird.citation
+
+    def estimate_studies(self, studies: Studies) -> Heterogeneity:
+        nothing = np.zeros(studies.effect.shape[:-1])
+        centre = RevManMantelHaenszel().fit_studies(studies, nothing).ppf(np.array(0.5))
+        if studies.k == 1:
+            return Heterogeneity(tau2=nothing)
+        q = ((studies.effect - np.asarray(centre)[..., None]) ** 2 / studies.variance).sum(axis=-1)
+        scale = (1 / studies.variance).sum(axis=-1) * unlike_pairs(studies.variance)
+        return Heterogeneity(tau2=np.maximum(q - (studies.k - 1), 0) / scale)
 
 
 class Peto(Comparator):

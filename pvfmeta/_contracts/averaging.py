@@ -7,7 +7,7 @@ import numpy as np
 
 from pvfmeta._contracts.heterogeneity import Heterogeneity
 from pvfmeta._contracts.pvalues import PValues
-from pvfmeta._contracts.studies import Studies, origin, take_data_sets
+from pvfmeta._contracts.studies import Studies, origin, superset, take_data_sets
 from pvfmeta._errors import InputError, PluginError
 from pvfmeta._numerics import Array
 from pvfmeta._numerics.smoothing import Smoothed
@@ -53,14 +53,23 @@ def bind_curves(
 def _tabulated(provider: HasCurves, studies: Studies) -> tuple[Smoothed, Array]:
     """The table of the whole batch, which is made once, and where these studies are in it."""
     whole, rows = origin(studies)
-    tables = whole.__dict__.setdefault("_tables", {})
-    if id(provider) not in tables:
-        tables[id(provider)] = provider, *_tabulate(provider, whole)
-    _, smoothed, positions = tables[id(provider)]
+    smoothed, positions, _ = _table_of(provider, whole)
     return smoothed, positions if rows is None else positions[rows]
 
 
-def _tabulate(provider: HasCurves, whole: Studies) -> tuple[Smoothed, Array]:
+def _table_of(provider: HasCurves, studies: Studies) -> tuple[Smoothed, Array, bool]:
+    """Subsets share the table of their superset, if each curve rests on its own study alone."""
+    if parent := superset(studies):
+        smoothed, positions, is_separable = _table_of(provider, parent[0])
+        if is_separable:
+            return smoothed, positions[parent[1]], True
+    tables = studies.__dict__.setdefault("_tables", {})
+    if id(provider) not in tables:
+        tables[id(provider)] = provider, _tabulate(provider, studies)
+    return tables[id(provider)][1]
+
+
+def _tabulate(provider: HasCurves, whole: Studies) -> tuple[Smoothed, Array, bool]:
     together, shape = provider.curves(whole), whole.effect.shape
     columns = np.array([v.ravel() for v in (whole.effect, whole.variance, *whole.data.values())])
     order = np.lexsort(columns)
@@ -93,8 +102,8 @@ def _tabulate(provider: HasCurves, whole: Studies) -> tuple[Smoothed, Array]:
         is_separable = False
     effect, se = columns[0], np.sqrt(columns[1])
     if is_separable:
-        return Smoothed(alone, effect[first], se[first]), positions.reshape(shape)
-    return Smoothed(in_company, effect, se), np.arange(effect.size).reshape(shape)
+        return Smoothed(alone, effect[first], se[first]), positions.reshape(shape), True
+    return Smoothed(in_company, effect, se), np.arange(effect.size).reshape(shape), False
 
 
 def _logit(provider: HasCurves, curves: Callable[[Array], PValues], mu: Array, k: int) -> Array:

@@ -111,11 +111,18 @@ def origin(studies: Studies) -> tuple[Studies, Array | None]:
 
 
 def take_studies(studies: Studies, chosen: Array) -> Studies:
-    """Some studies of a single data set."""
-    return replace(
+    """Some studies of a single data set. Several rows of positions give a batch of subsets."""
+    taken = replace(
         studies,
         effect=studies.effect[chosen],
         variance=studies.variance[chosen],
-        labels=tuple(studies.labels[i] for i in chosen),
+        labels=tuple(studies.labels[i] for i in chosen) if np.ndim(chosen) == 1 else (),
         data={role: values[chosen] for role, values in studies.data.items()},
     )
+    taken.__dict__["_superset"] = studies, chosen
+    return taken
+
+
+def superset(studies: Studies) -> tuple[Studies, Array] | None:
+    """The data set that these studies were chosen from, and their positions in it."""
+    return studies.__dict__.get("_superset")

@@ -59,6 +59,7 @@ class Dataset:
     arms: tuple[str, str] | None = None
     favours: tuple[str, str] | None = None  # what the left and the right of a plot mean
     published: Published | None = None
+    authors: tuple[str, str] | None = None  # the method and the heterogeneity of the review
     subgroup_column: str | None = None
     subgroup_rows: "Dataset | None" = None  # if other rows count in the subgroups than in the total
 

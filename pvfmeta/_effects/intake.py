@@ -10,7 +10,7 @@ import pandas as pd
 from pvfmeta._contracts.studies import ROLES, Studies
 from pvfmeta._effects.alignment import aligned, is_default
 from pvfmeta._effects.dataset import Dataset, Omitted
-from pvfmeta._errors import InputError, unknown_name
+from pvfmeta._errors import InputError, by_caller, unknown_name
 from pvfmeta._notes import Note, NoteKind
 from pvfmeta._numerics import Array
 
@@ -103,8 +103,11 @@ class Intake:
             self._keep(only)
         for role in columns:
             if missing == "drop":
-                self.leave_out(np.isnan(self[role]), f"{self._title(role)} is missing")
-            remedy = "a value is needed. Fill it in, or leave such studies out with missing='drop'"
+                why = f"{self._title(role)} is missing"
+                self.leave_out(np.isnan(self[role]), why, brief="a value is missing")
+            remedy = "a value is needed" + by_caller(
+                "", ". Fill it in, or leave such studies out with missing='drop'"
+            )
             self.require(role, ~np.isnan(self[role]), remedy)
             self.require(role, abs(self[role]) < LARGEST_VALUE, "it must be finite and below 1e50")
 
@@ -130,18 +133,29 @@ class Intake:
                 f"{rule}. Correct the value or remove the study.{more}"
             )
 
-    def note(self, marked: Array, text: str, kind: NoteKind = "routine", brief: str = "") -> None:
+    def note(
+        self,
+        marked: Array,
+        text: str,
+        kind: NoteKind = "routine",
+        brief: str = "",
+        citations: Sequence[str] = (),
+    ) -> None:
         """Add a note that names the marked studies, if there are any."""
         if marked.any():
             names = map(self._name, np.flatnonzero(marked).tolist())
-            self.notes.append(Note(f"{text}: {', '.join(names)}.", kind, brief))
+            self.notes.append(Note(f"{text}: {', '.join(names)}.", kind, brief, citations))
 
-    def leave_out(self, marked: Array, reason: str, *, are_studies: bool = True) -> None:
+    def leave_out(
+        self, marked: Array, reason: str, *, are_studies: bool = True, brief: str = ""
+    ) -> None:
         if marked.any():
             self.note(marked, f"Left out because {reason}", "rows", reason)
             for index in np.flatnonzero(marked & are_studies):
                 position, values = self.kept[index], {r: v[index] for r, v in self.values.items()}
-                self.omitted.append(Omitted(int(position), self.labels[position], values, reason))
+                self.omitted.append(
+                    Omitted(int(position), self.labels[position], values, brief or reason)
+                )
             self._keep(~marked)
         if not self.kept.size:
             error = nothing_left(self.notes)

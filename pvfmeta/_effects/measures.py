@@ -35,6 +35,7 @@ class Measure:
     has_null: bool = True  # whether 0 on the analysis scale means no effect
     has_units: bool = False  # whether its values have no scale that all outcomes share
     se_follows_effect: bool = False
+    bound: float = np.inf  # no true effect lies further from 0
     needs_positive: tuple[str, ...] = ()  # roles
 
     @property
@@ -79,7 +80,7 @@ _ALL = (
             ("irr rateratio incidencerateratio", ""), se_follows_effect=True),
     Measure("RATIO", "ratio", "log"),
     Measure("RD", "risk difference", "identity", "counts", estimators.risk_difference,
-            ("rd riskdifference", "riskdiff"), has_units=True),
+            ("rd riskdifference", "riskdiff"), has_units=True, bound=1.0),
     Measure("SMD", "standardised mean difference", "identity", "means", estimators.hedges_g,
             ("smd hedgessg hedgesg cohensd standardizedmeandifference standardisedmeandifference "
              "stdmeandifference stddiffinmeans", "d g cohend hedgeg"),

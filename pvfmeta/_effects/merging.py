@@ -14,7 +14,7 @@ from pvfmeta._effects import formulas
 from pvfmeta._effects.dataset import Dataset, Merged
 from pvfmeta._effects.intake import Intake
 from pvfmeta._effects.overlap import control_roles
-from pvfmeta._errors import InputError
+from pvfmeta._errors import InputError, by_caller
 from pvfmeta._notes import Note, of_kind, some_of
 from pvfmeta._numerics import Array
 
@@ -82,7 +82,7 @@ def combine_arms(dataset: Dataset, apart: Any = None) -> Dataset:
     if not has_arms(dataset):
         raise InputError(
             "Arms can be combined only where every row has the counts or the means of two arms, "
-            "and these studies do not. Use --aggregate (in Python, aggregate()) instead."
+            f"and these studies do not. Use {by_caller('--aggregate', 'aggregate()')} instead."
         )
     # An arm without events gives no estimate alone, but belongs to the combined arm.
     others = [o for o in dataset.omitted if o.values.keys() >= set(roles) and "events1" in o.values]

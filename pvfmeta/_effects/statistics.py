@@ -35,6 +35,15 @@ def with_exact_ties(studies: Studies) -> Studies:
     return replace(studies, effect=np.where(tied[..., None], effect[..., :1], effect))
 
 
+def pooled_sd(studies: Studies) -> Array | None:
+    """For mean differences, the SD within arms, pooled over each data set's studies."""
+    if (studies.kind, studies.measure) != ("means", "MD"):
+        return None
+    df = [np.maximum(studies.data[size] - 1, 1) for size in ("n1", "n2")]
+    squares = df[0] * studies.data["sd1"] ** 2 + df[1] * studies.data["sd2"] ** 2
+    return np.sqrt(squares.sum(axis=-1) / (df[0] + df[1]).sum(axis=-1))
+
+
 def typical_variance(variance: Array) -> float:
     """Higgins and Thompson's s2, for one data set of two studies or more."""
     return float((variance.size - 1) / ((1 / variance).sum() * unlike_pairs(variance)))

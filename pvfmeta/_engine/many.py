@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pvfmeta._contracts.studies import take_data_sets
+from pvfmeta._contracts.studies import Studies, take_data_sets
 from pvfmeta._effects.batches import Batch
 from pvfmeta._engine import guards
 from pvfmeta._engine.pipeline import Pipeline
 from pvfmeta._engine.settings import Settings
 from pvfmeta._errors import FitError, PvfmetaError
-from pvfmeta._inference.curve import BATCH
+from pvfmeta._inference.curve import BATCH, Accuracy
 from pvfmeta._inference.distribution import RESULT_COLUMNS
 from pvfmeta._numerics import Array
 from pvfmeta._registry.parts import Entry
@@ -34,6 +34,7 @@ class BatchFitter:
     alpha: float
     tolerated: type[PvfmetaError]  # errors that cost only the data sets that caused them
     columns: Sequence[str] = RESULT_COLUMNS  # may also hold data_skewness, pi_low and pi_upp
+    accuracy: Accuracy = BATCH
 
     def fit(self, batch: Batch, methods: Sequence[Entry]) -> list[Table]:
         tables = [
@@ -45,10 +46,17 @@ class BatchFitter:
                 for table in tables:
                     table.failures.append((FitError(why), rows))
                 continue
-            pipeline = Pipeline(studies, self.settings, BATCH)
+            pipeline = Pipeline(studies, self.settings, self.accuracy)
             for method, table in zip(methods, tables, strict=True):
                 self._fill(table, method, pipeline, rows)
         return tables
+
+    def fit_block(self, studies: Studies, method: Entry) -> Table:
+        """Fit data sets that are in one array already."""
+        rows = np.arange(len(studies.effect))
+        table = Table({name: np.full(rows.size, np.nan) for name in self.columns})
+        self._fill(table, method, Pipeline(studies, self.settings, self.accuracy), rows)
+        return table
 
     def _fill(self, table: Table, method: Entry, whole: Pipeline, rows: Array) -> None:
         pending = [np.arange(rows.size)]
@@ -76,7 +84,7 @@ class BatchFitter:
     def _part_of(self, whole: Pipeline, chosen: Array) -> Pipeline:
         if chosen.size == whole.rows.size:
             return whole
-        return Pipeline(take_data_sets(whole.studies, chosen), self.settings, BATCH)
+        return Pipeline(take_data_sets(whole.studies, chosen), self.settings, self.accuracy)
 
     def _without_phi(self, method: Entry, pipeline: Pipeline) -> Array:
         """The data sets whose heterogeneity would be additive if they were fitted alone."""

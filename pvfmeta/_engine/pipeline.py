@@ -160,7 +160,9 @@ class Outcome(ABC):
     @np.errstate(all="ignore")
     def prediction(self, alpha: float) -> Array | None:
         """The limits for a new study's true effect, shape (2, data sets), if there are any."""
-        return self._predict(alpha) if self._can_predict else None
+        limits = self._predict(alpha) if self._can_predict else None
+        bound = MEASURES[self.pipeline.studies.measure].bound
+        return None if limits is None else np.clip(limits, -bound, bound)
 
     @np.errstate(all="ignore")
     def predictive_cdf(self, x: Array) -> Array | None:

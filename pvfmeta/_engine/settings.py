@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pvfmeta import _registry as registry
-from pvfmeta._errors import InputError, known_name
+from pvfmeta._errors import InputError, by_caller, known_name
 from pvfmeta._registry.parts import Entry
 
 PAPER_COMBINERS = ("edgington", "fisher", "pearson", "tippett", "wilkinson")
@@ -46,5 +46,5 @@ def check_alpha(alpha: Any) -> float:
         return float(alpha)
     raise InputError(
         f"alpha must be a number between 0 and 1 (at least 1e-12), not {alpha!r}. "
-        "For a 95% interval use alpha=0.05."
+        f"For a 95% interval use {by_caller('--alpha 0.05', 'alpha=0.05')}."
     )

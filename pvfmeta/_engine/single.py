@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy import special
@@ -25,6 +25,11 @@ from pvfmeta._numerics import Array
 from pvfmeta._registry.parts import Entry
 
 
+def side(low: float, high: float) -> int:
+    """-1 or 1 if an interval lies wholly below or above 0, and otherwise 0."""
+    return int(low > 0) - int(high < 0)
+
+
 class _Uncached:
     """Pickles a dataclass without its cached values, which hold closures."""
 
@@ -39,6 +44,7 @@ class Fit(_Uncached):
     studies: Studies
     settings: Settings
     method: Entry
+    title: str = ""  # what outputs call it, if not by its method
 
     @classmethod
     def run(cls, pipeline: Pipeline, method: Entry) -> "Fit":
@@ -51,6 +57,35 @@ class Fit(_Uncached):
     @classmethod
     def alone(cls, studies: Studies, settings: Settings, method: Entry) -> "Fit":
         return cls.run(Pipeline(studies, settings, SINGLE), method)
+
+    @cached_property
+    def _others(self) -> dict[tuple[Any, ...], "Fit"]:
+        return {}
+
+    def beside(self, method: Any, heterogeneity: Any = "reml", provider: Any = "normal") -> "Fit":
+        """Another fit of the same studies, which is run once however many outputs want it."""
+        method, settings = (
+            registry.resolve("method", method),
+            Settings.of(heterogeneity, provider, "greater"),
+        )
+        key = tuple(each.form for each in (method, settings.adjuster, settings.provider))
+        if key not in self._others:
+            self._others[key] = Fit.alone(self.studies, settings, method)
+        return self._others[key]
+
+    def remember(self, other: "Fit") -> None:
+        """Let `beside` return a fit that has been run already."""
+        parts = other.method, other.settings.adjuster, other.settings.provider
+        self._others[tuple(each.form for each in parts)] = other
+
+    def is_same(self, other: "Fit") -> bool:
+        """Whether both were made by the same parts."""
+        pairs = zip(self.parts, other.parts, strict=False)
+        return len(self.parts) == len(other.parts) and all(a.is_same(b) for a, b in pairs)
+
+    def conclusion(self, alpha: float) -> int:
+        """-1 or 1 if the interval lies wholly below or above no effect, and otherwise 0."""
+        return side(*self.interval(alpha)[1:])
 
     @cached_property
     def outcome(self) -> Outcome:
@@ -96,6 +131,8 @@ class Fit(_Uncached):
 
     @property
     def label(self) -> str:
+        if self.title:
+            return self.title
         if self.is_combiner or self.adjuster is None or self.adjustment.kind != "additive":
             return self.method.label
         return f"{self.method.label} ({self.adjuster.label})"
@@ -210,7 +247,8 @@ class Analysis(_Uncached):
     fits: tuple[Fit, ...]
     left_out: Mapping[str, str] = field(default_factory=dict)  # why, by the method's key
     asked_first: str = ""  # the key of the first method, even if it was left out
-    is_recommended: bool = False  # whether outputs take their short form
+    # If the first method is the recommended one, or the user's primary one, outputs are short.
+    role: Literal["", "recommended", "primary"] = ""
     alpha: float = 0.05  # of outputs for which none is chosen
 
     @classmethod
@@ -237,7 +275,34 @@ class Analysis(_Uncached):
         found = cls.run(dataset, Settings.of(**RECOMMENDED), methods)
         if why := found.left_out.get(methods[0].key):
             raise FitError(why)
-        return replace(found, is_recommended=True, alpha=alpha)
+        for fit in found.fits:
+            found.fits[0].remember(fit)
+        return replace(found, role="recommended", alpha=alpha)
+
+    @classmethod
+    def primary(
+        cls, dataset: Dataset, settings: Settings, method: Entry, alpha: float
+    ) -> "Analysis":
+        """The user's own method, and then the recommended analysis unless that is the same."""
+        own = cls.run(dataset, settings, [method])
+        first = own.fits[0]
+        try:
+            second = first.beside(
+                RECOMMENDED_METHODS[0], RECOMMENDED["heterogeneity"], RECOMMENDED["provider"]
+            )
+        except FitError as error:
+            return replace(own, left_out={"recommended": str(error)}, role="primary", alpha=alpha)
+        if first.is_same(second):
+            return replace(own, role="primary", alpha=alpha)
+        entry = second.method
+        entry = replace(entry, alias="recommended") if entry.key == method.key else entry
+        titled = Fit(second.studies, second.settings, entry, "Recommended analysis")
+        titled.__dict__["outcome"] = second.outcome
+        return replace(own, fits=(first, titled), role="primary", alpha=alpha)
+
+    @property
+    def is_recommended(self) -> bool:
+        return self.role == "recommended"
 
     @property
     def studies(self) -> Studies:
@@ -250,6 +315,8 @@ class Analysis(_Uncached):
     @property
     def lead(self) -> Fit:
         """The fit whose heterogeneity describes the analysis: the first combiner's, if any."""
+        if self.role:
+            return self.fits[0]
         return max(
             self.fits, key=lambda fit: (fit.is_combiner, fit.heterogeneity.kind == "additive")
         )
@@ -258,7 +325,7 @@ class Analysis(_Uncached):
         return self.alpha if alpha is USUAL else check_alpha(alpha)
 
     def only(self, fit: Fit) -> "Analysis":
-        return replace(self, fits=(fit,), left_out={}, is_recommended=False)
+        return replace(self, fits=(fit,), left_out={}, role="")
 
     @property
     def parts(self) -> list[Entry]:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +44,8 @@ BATCH = Accuracy(
     z=1e-7, area=1.5e-3, area_panels=1, prediction=2e-3, screened=12,
     lump=3e-4, kink=4e-4, nodes=10, panels=1, root=6e-5, first_step=3e-4, stand_in=2.5e-3,
 )  # fmt: skip
+# Subsets of one data set are as accurate as single fits, but only a few are screened.
+SUBSETS = replace(SINGLE, screened=3)
 
 
 class Landmarks(NamedTuple):

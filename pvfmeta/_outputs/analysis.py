@@ -27,13 +27,13 @@ _NO_STANDARD_ERROR = (
 
 
 def summary(document: Document) -> list[Block]:
-    """The summary of a comparison. That of the recommended analysis is short."""
-    if document.analysis.is_recommended:
+    """The summary of a comparison. That of a primary or recommended analysis is short."""
+    if document.analysis.role:
         return [
             *prose.opening(document),
             tables.studies_in_brief(document),
             *tables.further(document),
-            Listing("Notes", [*document.data_notes, *document.further_notes]),
+            Listing("Notes", document.short_notes),
         ]
     return [
         *prose.opening(document),
@@ -75,36 +75,26 @@ def summary_of_subgroups(document: Document) -> list[Block]:
 
 def findings(document: Document) -> list[Block]:
     """The summary of findings with its footnotes, and any further tables."""
-    first = document.analysis.fits[0]
-    method = prose.method(first) if document.analysis.is_recommended else first.label
-    return [
-        *_findings_table(document),
-        Paragraph(f"Method: {method}. CI, confidence interval.", "small"),
-        *prose.cautions(document, opening=True),
-        *prose.cautions(document, opening=False),
-        *tables.further(document),
-    ]
+    table, *footnotes = _findings_table(document)
+    said = [*prose.cautions(document, opening=True), *prose.under_the_result(document)]
+    return [table, *said, *footnotes, *tables.further(document)]
 
 
 def _findings_table(document: Document) -> list[Block]:
-    table = findings_table.table([(findings_table.name_of(document), document)], document.alpha)
-    on_risks = Paragraph(findings_table.on_risks(document.baseline_risk), "small")
-    return [table, *[on_risks] * bool(document.findings.absolute)]
+    outcomes = [(document.outcome, document)]
+    return [findings_table.table(outcomes, document.alpha), *findings_table.footnotes(outcomes)]
 
 
 def report_title(document: Document) -> str:
-    """It names the file and the outcome."""
+    """The user's own, or one that names the file and the outcome."""
     source, title = document.analysis.dataset.source, document.analysis.dataset.title
-    return (
-        "Meta-analysis"
-        + (f" of {Path(source).name}" if source else "")
-        + f": {title}" * bool(title)
-    )
+    file = f" of {Path(source).name}" if source else ""
+    return document.look.title or f"Meta-analysis{file}" + f": {title}" * bool(title)
 
 
 def report(document: Document, command: str) -> list[Block]:
     """Everything, for co-authors."""
-    methods = Methods(document)
+    methods = Methods([document])
     results: list[Block] = [
         *tables.pooled_natural(document),
         tables.pooled(document),
@@ -121,7 +111,7 @@ def report(document: Document, command: str) -> list[Block]:
         Listing("Notes", document.routine_notes(is_advised=bool(document.recommended))),
         Section("Figures", _figures(document)),
         Section("Data as read", [tables.studies(document, with_data=True)]),
-        Section("Methods", [Paragraph(methods.text), Listing("", methods.references)]),
+        Section("Methods", [*methods.paragraphs, Listing("", methods.references)]),
         *closing(command, document.analysis.parts),
     ]
 
@@ -148,9 +138,10 @@ def forest_figure(document: Document) -> Figure:
     is_predicted = not first.takes_tau2_as_known and first.prediction(document.alpha) is not None
     caption = (
         f"Squares and lines are the studies' estimates and {percent(document.alpha)} intervals, "
-        "and a square's area is the study's weight. A diamond spans a method's interval and is tallest "
-        f"at its estimate.{' The thin line through it is the prediction interval.' * is_predicted} "
-        "An arrow marks an interval that leaves the axis."
+        "and a square's area is the study's weight. A diamond spans a method's interval and is "
+        "tallest at its estimate."
+        + " The thin line through it is the prediction interval." * is_predicted
+        + " An arrow marks an interval that leaves the axis."
     )
     return Figure("Forest plot", caption, partial(figures.forest, document))
 
@@ -192,8 +183,10 @@ def _on_funnel(document: Document) -> str:
         if document.measure.has_null
         else "The contours show how far each study lies from the estimate."
     )
+    if (method := asymmetry.usual_method(document.analysis.studies)) is None:
+        return reading
     try:
-        test = asymmetry.egger_test(document.analysis.studies)
+        test = asymmetry.run_test(document.analysis.studies, method)
     except FitError as error:
         return f"{reading} {error}"
     return " ".join([reading, f"{prose.asymmetry_test(test)}.", *test.notes])

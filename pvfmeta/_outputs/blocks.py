@@ -6,10 +6,10 @@ from typing import Any, Literal, NamedTuple
 
 
 class Paragraph(NamedTuple):
-    """Some sentences. A writer may set the result, a caution or small print apart."""
+    """Some sentences. A writer may set apart each kind but the plain one."""
 
     text: str
-    kind: Literal["plain", "result", "caution", "small"] = "plain"
+    kind: Literal["plain", "result", "caution", "small", "heading"] = "plain"
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,14 @@
 """All that one output is about."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 
 from pvfmeta._analyses import companions
 from pvfmeta._analyses.coverage import Coverage
 from pvfmeta._analyses.findings import Findings
+from pvfmeta._analyses.robustness import Robustness
 from pvfmeta._analyses.sensitivity import Steps
 from pvfmeta._analyses.subgroups import Subgroups
 from pvfmeta._effects.measures import MEASURES, Measure
@@ -30,6 +32,7 @@ class Document:
     coverage: Coverage | None = None
     look: Look = field(default_factory=Look)
     baseline_risk: float | None = None
+    robustness: Robustness | None = None
 
     @property
     def measure(self) -> Measure:
@@ -51,14 +54,35 @@ class Document:
 
     @cached_property
     def show(self) -> Rounding:
-        return Rounding.of(self.analysis, self.look.digits)
+        return self._rounding(2)
 
     @cached_property
     def show_in_tables(self) -> Rounding:
         """A lone method's table has room for one more digit."""
-        return Rounding.of(
-            self.analysis, self.look.digits, 3 if len(self.analysis.fits) == 1 else 2
-        )
+        return self._rounding(3 if len(self.analysis.fits) == 1 else 2)
+
+    def _rounding(self, digits: int) -> Rounding:
+        found = Rounding.of(self.analysis, self.look.digits, digits)
+        return replace(found, is_for_journal=self.look.is_for_journal)
+
+    def for_journal(self) -> "Document":
+        """The same, with numbers as journals print them."""
+        return replace(self, look=replace(self.look, is_for_journal=True))
+
+    @cached_property
+    def shown_fits(self) -> list[Fit]:
+        return companions.shown_fits(self.analysis)
+
+    @property
+    def shown(self) -> Analysis:
+        """The analysis with those fits."""
+        return replace(self.analysis, fits=tuple(self.shown_fits))
+
+    @property
+    def outcome(self) -> str:
+        """What to call it."""
+        dataset = self.analysis.dataset
+        return self.look.title or dataset.title or Path(dataset.source or "Outcome").stem
 
     @cached_property
     def findings(self) -> Findings:
@@ -67,8 +91,22 @@ class Document:
     @cached_property
     def cautions(self) -> list[Note]:
         """The notes that could change the conclusion."""
-        found = cautions.on_analysis(self.analysis, self.alpha, self.show)
+        found = of_kind(self._on_analysis, "opening", "caution")
         return [*found, *(self.subgroups.cautions if self.subgroups else ())]
+
+    @cached_property
+    def _on_analysis(self) -> list[Note]:
+        return list(cautions.on_analysis(self.analysis, self.alpha, self.show))
+
+    @property
+    def short_notes(self) -> list[str]:
+        """Those of a short output: on the data, the first method and the further analyses."""
+        first, is_primary = self.analysis.fits[0], self.analysis.role == "primary"
+        found = [*self.data_notes, *of_kind(self._on_analysis, "routine")]
+        found += (
+            [*notes.on_left_out(self.analysis), *first.cautions(self.alpha)] if is_primary else []
+        )
+        return [note for note in [*found, *self.further_notes] if note not in self.cautions]
 
     @property
     def data_notes(self) -> list[str]:
@@ -82,12 +120,17 @@ class Document:
         """Those on the further analyses."""
         found = [note for step in self.steps for note in step.notes]
         found += notes.on_subgroups(self.subgroups, self.alpha) if self.subgroups else ()
+        checks = self.robustness.checks if self.robustness else ()
+        found += [
+            f"The check '{check.name}' failed: {check.problem}" for check in checks if check.problem
+        ]
         return found + (on_coverage.notes(self.coverage, self.measure) if self.coverage else [])
 
     def routine_notes(self, *, is_advised: bool = False) -> list[str]:
         """All but the cautions. Advice is left out beside the recommended result itself."""
         on_results = notes.on_results(self.analysis, self.alpha, is_advised=is_advised)
-        found = [*self.data_notes, *on_results, *self.further_notes]
+        sparse = of_kind(self._on_analysis, "routine")
+        found = [*self.data_notes, *on_results, *sparse, *self.further_notes]
         return [note for note in dict.fromkeys(found) if note not in self.cautions]
 
     @property

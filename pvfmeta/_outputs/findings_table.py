@@ -1,15 +1,17 @@
 """The summary of findings as rows of numbers, and as a table."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from pvfmeta._analyses import findings
+from pvfmeta._notes import of_kind
 from pvfmeta._outputs import prose
-from pvfmeta._outputs.blocks import Table
+from pvfmeta._outputs.blocks import Paragraph, Table
 from pvfmeta._outputs.document import Document
-from pvfmeta._outputs.numbers import capitalised, estimates_from, percent
+from pvfmeta._outputs.numbers import capitalised, counted, estimates_from, percent
+from pvfmeta._outputs.remarks import verdict
 
 
 def record(document: Document) -> dict[str, Any]:
@@ -29,50 +31,96 @@ def record(document: Document) -> dict[str, Any]:
     return {column: values.get(column, math.nan) for column in findings.COLUMNS}
 
 
-def name_of(document: Document) -> str:
-    """What to call the outcome of a lone analysis."""
-    dataset = document.analysis.dataset
-    return dataset.title or (Path(dataset.source).stem if dataset.source else "Outcome")
-
-
 def briefs(document: Document) -> str:
     """The cautions in a few words each."""
     return "; ".join(dict.fromkeys(caution.brief for caution in document.cautions))
 
 
-def table(outcomes: Sequence[tuple[str, Document | str]], alpha: float) -> Table:
-    """A row for each named outcome. One without a result has the reason in its place."""
-    documents = [document for _, document in outcomes if isinstance(document, Document)]
-    arms = {document.arms for document in documents}
-    first, second = arms.pop() if len(arms) == 1 else ("treatment", "control")
-    level = f"({percent(alpha)} CI)"
-    header = ["Outcome", "Participants (studies)", f"Effect {level}", "I²"]
-    header += [f"Risk per 1,000 with {second}", f"Risk per 1,000 with {first} {level}", "Cautions"]
-    rows = [
-        [name, *_cells(found)] if isinstance(found, Document) else [name, *[""] * 5, found]
-        for name, found in outcomes
-    ]
-    return Table("Summary of findings", header, rows, "words").without_empty_columns()
+Outcomes = Sequence[tuple[str, Document | str]]  # each name, with its result or why it has none
 
 
-def _cells(document: Document) -> list[str]:
+def table(outcomes: Outcomes, alpha: float) -> Table:
+    """A row for each outcome, with the columns that any of them fills."""
+    level, (first, second) = f"({percent(alpha)} CI)", _arms(outcomes)
+    header = {"size": "Participants (studies)", "effect": f"Effect {level}", "i2": "I²"}
+    header |= {"baseline": f"Risk per 1,000 with {second}"}
+    header |= {"risk": f"Risk per 1,000 with {first} {level}"}
+    header |= {"verdict": "Conclusion", "cautions": "Cautions"}
+    return _of(outcomes, header, "cautions").without_empty_columns()
+
+
+def as_in_cochrane(outcomes: Outcomes, alpha: float) -> Table:
+    """The columns of Cochrane's table. The certainty is the authors' to judge."""
+    level, (first, second) = f"({percent(alpha)} CI)", _arms(outcomes)
+    header = {"baseline": f"Risk with {second}, per 1,000"}
+    header |= {"absolute": f"Risk per 1,000, or difference, with {first} {level}"}
+    header |= {"relative": f"Relative effect {level}", "size": "Number of participants (studies)"}
+    header |= {"certainty": "Certainty of the evidence (GRADE)", "comments": "Comments"}
+    if not any(isinstance(found, Document) and found.findings.absolute for _, found in outcomes):
+        header |= {"baseline": f"With {second}", "absolute": f"With {first} {level}"}
+    elif all(isinstance(found, str) or found.findings.absolute for _, found in outcomes):
+        header["absolute"] = f"Risk with {first}, per 1,000 {level}"
+    return _of(outcomes, header, "comments")
+
+
+def _of(outcomes: Outcomes, header: dict[str, str], reason: str) -> Table:
+    cells = (
+        (n, _cells(found) if isinstance(found, Document) else {reason: found})
+        for n, found in outcomes
+    )
+    rows = [[name, *(own.get(key, "") for key in header)] for name, own in cells]
+    return Table("Summary of findings", ["Outcome", *header.values()], rows, "words")
+
+
+def _arms(outcomes: Outcomes) -> tuple[str, str]:
+    arms = {found.arms for _, found in outcomes if isinstance(found, Document)}
+    return arms.pop() if len(arms) == 1 else ("treatment", "control")
+
+
+def _cells(document: Document) -> dict[str, str]:
     found, show, totals = document.findings, document.show, document.findings.totals
     size = estimates_from(totals["rows"], totals["studies"])
-    estimate, *limits = found.effect
-    effect = f"{show.natural(estimate)} ({show.span(*limits)})".replace("inf", "∞")
-    return [
-        f"{totals['participants']:,.0f} ({size})" if "participants" in totals else size,
-        f"{capitalised(document.measure.title)} {effect}",
-        "" if math.isnan(found.i2) else f"{100 * found.i2:.0f}%",
-        *(prose.per_1000(found) or ("", "")),
-        capitalised(briefs(document)),
+    size += f", {totals['without_estimate']:,} with no estimate" * bool(totals["without_estimate"])
+    effect = f"{capitalised(document.measure.title)} {show.with_span(*found.effect)}"
+    effect, is_ratio = effect.replace("inf", "∞"), document.measure.link == "log"
+    baseline, risk = prose.per_1000(found, show) or ("", "")
+    conclusion = verdict.brief(document.robustness) if document.robustness else ""
+    comments = [f"The conclusion {conclusion}" * bool(conclusion), capitalised(briefs(document))]
+    comments += [effect] * bool(risk and not is_ratio)
+    return {
+        "size": f"{totals['participants']:,.0f} ({size})" if "participants" in totals else size,
+        "effect": effect,
+        "relative": effect if is_ratio else "–",
+        "absolute": risk or ("–" if is_ratio else effect),
+        "i2": "" if math.isnan(found.i2) else f"{100 * found.i2:.0f}%",
+        "baseline": baseline,
+        "risk": risk,
+        "verdict": capitalised(conclusion),
+        "cautions": capitalised(briefs(document)),
+        "comments": " ".join(f"{comment}." for comment in comments if comment),
+    }
+
+
+def footnotes(outcomes: Outcomes) -> list[Paragraph]:
+    """What the table's results rest on: their methods, merged rows and control risks."""
+    documents = [found for _, found in outcomes if isinstance(found, Document)]
+    several = [each for each in documents if each.analysis.studies.k > 1] or documents
+    methods = Counter(prose.method(each.analysis.fits[0]) for each in several)
+    said = [
+        method + f" ({counted(count, 'analysis', 'analyses')})" * (len(methods) > 1)
+        for method, count in methods.most_common()
     ]
-
-
-def on_risks(baseline: float | None) -> str:
-    """The footnote on where the risks come from."""
-    source = "was assumed" if baseline else "is that of all control participants together"
-    return (
-        f"The risk with the control {source}. The risk with the treatment, and its interval, "
-        "follow from it and the effect. Participants include those of studies without events."
-    )
+    notes = [f"Method: {'; '.join(said)}. " * bool(said) + "CI, confidence interval."]
+    changes = (of_kind(each.analysis.dataset.notes, "conversion") for each in documents)
+    notes += dict.fromkeys(note.brief for own in changes for note in own)
+    if risks := [each for each in documents if each.findings.absolute]:
+        source = (
+            "was assumed"
+            if risks[0].baseline_risk
+            else "is that of all control participants together"
+        )
+        notes.append(
+            f"The risk with the control {source}. The risk with the treatment, and its interval, "
+            "follow from it and the effect. Participants include those of studies without events."
+        )
+    return [Paragraph(note, "small") for note in notes]

@@ -5,11 +5,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from scipy import special
 
+from pvfmeta._analyses import companions
 from pvfmeta._analyses.findings import totals_of
 from pvfmeta._analyses.sensitivity import Steps
 from pvfmeta._analyses.subgroups import Subgroups
-from pvfmeta._contracts.studies import ROLES
+from pvfmeta._contracts.studies import ROLES, Studies
 from pvfmeta._effects.dataset import Dataset, Omitted
 from pvfmeta._effects.measures import Measure
 from pvfmeta._effects.overlap import control_roles
@@ -19,9 +21,10 @@ from pvfmeta._notes import of_kind
 from pvfmeta._numerics import Array
 from pvfmeta._outputs import numbers, prose
 from pvfmeta._outputs.document import Document
-from pvfmeta._outputs.look import View, choose_view
+from pvfmeta._outputs.look import View, choose_view, view_of_forest
 from pvfmeta._outputs.numbers import Rounding, capitalised, counted, percent, share, significant
 from pvfmeta._outputs.records import study_intervals
+from pvfmeta._outputs.remarks.cautions import SMALL_STUDIES
 
 MOST_STUDIES = 300
 
@@ -48,6 +51,18 @@ class Content:
     measure: Measure
     view: View
     favours: tuple[str, str] | None = None
+    title: str = ""
+
+
+def observed_intervals(studies: Studies, alpha: float) -> Array:
+    """Each study's effect and limits. A proportion of 0 or 1 stays so, and has exact limits."""
+    intervals = study_intervals(studies, alpha)
+    if studies.kind == "proportions":
+        events, total = studies.data["events"], studies.data["total"]
+        limit, endless = special.logit((alpha / 2) ** (1 / total)), np.full(studies.k, np.inf)
+        intervals[events == total] = np.column_stack([endless, limit, endless])[events == total]
+        intervals[events == 0] = -np.column_stack([endless, endless, limit])[events == 0]
+    return intervals
 
 
 def of_analysis(document: Document, *, predictions: bool = True) -> Content:
@@ -63,31 +78,37 @@ def of_analysis(document: Document, *, predictions: bool = True) -> Content:
     # A figure for a paper shows one prediction interval, and none that is known to be too narrow.
     totals = [
         write.pooled(fit, fit.label, predictions and fit is first and not fit.takes_tau2_as_known)
-        for fit in analysis.fits
+        for fit in _fits_to_draw(document)
     ]
     weights = "in group" if subgroups else f"({first.method.label})" * (len(totals) > 1)
     right = [f"Weight\n{weights:.24}".strip(), _heading(write.show, alpha)]
-    footer = [f"Heterogeneity: {heterogeneity_line(analysis.lead)}"]
+    briefs = dict.fromkeys(note.brief for note in of_kind(document.cautions, "caution"))
+    footer = [f"Caution: {'; '.join(briefs)}"] * bool(briefs)
+    footer.append(f"Heterogeneity: {heterogeneity_line(analysis.lead, write.show)}")
     if subgroups:
-        test = prose.subgroup_test(*subgroups.test).replace("chi2", "χ²")
+        test = prose.subgroup_test(write.show, *subgroups.test).replace("chi2", "χ²")
         footer.append(f"Test for subgroup differences ({first.label}): {test}")
         footer += ["The total is of other rows than the subgroups."] * subgroups.has_own_rows
     predicted = [row.prediction for row in totals if row.prediction is not None]
     for limits in predicted:
         span = write.show.interval(*limits).replace("inf", "∞")
         footer.append(f"{percent(alpha)} prediction interval ({first.label}, thin line): {span}")
-    shown = [study_intervals(first.studies, alpha)]
-    shown += [
-        row.interval for row in rows if row.interval is not None and np.isfinite(row.interval).all()
-    ]
-    shown += [
-        np.array([limits.mean(), *limits]) for limits in predicted if np.isfinite(limits).all()
-    ]
-    pooled = np.array([row.interval for row in totals])
-    view = look.view or choose_view(document.measure, pooled, np.vstack(shown))
+    diamonds = [row.interval for row in [*rows, *totals] if row.method]
+    shown = [study_intervals(each.dataset.studies, alpha) for each in (analysis, subgroups) if each]
+    shown += [np.r_[limits.mean(), limits] for limits in predicted if np.isfinite(limits).all()]
+    view = look.view or view_of_forest(document.measure, np.array(diamonds), np.vstack(shown))
     favours = look.favours or analysis.dataset.favours
     header = Row(["Study", *write.data_headers()], right)
-    return Content([header, *rows, *totals], footer, document.measure, view, favours)
+    return Content([header, *rows, *totals], footer, document.measure, view, favours, look.title)
+
+
+def _fits_to_draw(document: Document) -> list[Fit]:
+    """Under a caution on small studies, the common effect that it gives is drawn too."""
+    fits = document.shown_fits
+    if any(note.brief == SMALL_STUDIES for note in document.cautions):
+        common = companions.common_effect(fits[0])
+        return [*fits, common] if common and not any(map(common.is_same, fits)) else fits
+    return fits
 
 
 def of_steps(steps: Steps, document: Document) -> Content:
@@ -121,20 +142,35 @@ class Writer:
     def __init__(self, document: Document) -> None:
         self.alpha, self.show, self.arms = document.alpha, document.show, document.arms
         studies = (document.subgroups or document.analysis).dataset.studies
+        self.look = document.look
         self.form = _DATA_FORMS.get(studies.kind)
         self.suffixes = (
             () if self.form is None else ("1", "2") if control_roles(studies.kind) else ("",)
         )
 
     def data_headers(self) -> list[str]:
+        """Those of the columns that the user chose, and of the data."""
         if self.form is None:
-            return []
-        is_paired = len(self.suffixes) == 2
-        return (
-            [f"{arm}\n{self.form[0]}" for arm in self.arms]
-            if is_paired
-            else [capitalised(self.form[0])]
-        )
+            return list(self.look.columns)
+        paired = [f"{arm}\n{self.form[0]}" for arm in self.arms]
+        return [*self.look.columns, *(paired if self.suffixes[1:] else [capitalised(self.form[0])])]
+
+    def _chosen(self, dataset: Dataset, position: int) -> list[str]:
+        cells = (dataset.columns[header][position] for header in self.look.columns)
+        return ["" if c is None else f"{c:.10g}" if isinstance(c, float) else str(c) for c in cells]
+
+    def _order(self, dataset: Dataset, weights: Array) -> list[int]:
+        """The positions of the studies, as the user wants them sorted. Missing values come last."""
+        studies, by = dataset.studies, str(self.look.sort)
+        if by in ("effect", "weight"):
+            keys = studies.effect if by == "effect" else -weights
+        elif by in studies.data:
+            keys = studies.data[by]
+        else:
+            keys = np.array(
+                [cell.casefold() or "\uffff" for (cell,) in dataset.cells([by], dataset.kept)]
+            )
+        return dataset.kept[np.argsort(keys, kind="stable")].tolist()
 
     def _cells(self, values: Mapping[str, Any], *, is_sum: bool = False) -> list[str]:
         cells = []
@@ -152,20 +188,28 @@ class Writer:
     def studies(
         self, dataset: Dataset, weights: Array, most: int | None = MOST_STUDIES
     ) -> list[Row]:
-        """In the order of the input. A study without an estimate keeps its row."""
+        """By default in the order of the input. A study without an estimate keeps its row."""
         studies = dataset.studies
         if most and studies.k > most:
             return [Row([f"{counted(studies.k)}, too many to list"])]
-        areas, rows = np.clip(weights, 0, None) / weights.max(), self._omitted(dataset.omitted)
-        for i, interval in enumerate(study_intervals(studies, self.alpha)):
-            cells = self._cells({role: studies.data[role][i] for role in ROLES[studies.kind]})
+        areas, rows = (
+            np.clip(weights, 0, None) / weights.max(),
+            self._omitted(dataset, dataset.omitted),
+        )
+        for i, interval in enumerate(observed_intervals(studies, self.alpha)):
+            cells = self._chosen(dataset, dataset.kept[i])
+            cells += self._cells({role: studies.data[role][i] for role in ROLES[studies.kind]})
             right = [share(weights[i]), _described(self.show, interval)]
             rows[dataset.kept[i]] = Row([studies.labels[i], *cells], right, interval, area=areas[i])
-        return [rows[position] for position in sorted(rows)]
+        order = self._order(dataset, weights) if self.look.sort else []
+        return [rows[position] for position in [*order, *sorted(rows.keys() - order)]]
 
-    def _omitted(self, rows: Sequence[Omitted]) -> dict[int, Row]:
+    def _omitted(self, dataset: Dataset, rows: Sequence[Omitted]) -> dict[int, Row]:
         return {
-            row.position: Row([row.label, *self._cells(row.values)], ["", "Not estimable"])
+            row.position: Row(
+                [row.label, *self._chosen(dataset, row.position), *self._cells(row.values)],
+                ["", "Not estimable"],
+            )
             for row in rows[:MOST_STUDIES]
         }
 
@@ -173,7 +217,8 @@ class Writer:
         """The sums, under their columns."""
         totals = totals_of(dataset)
         size = numbers.estimates_from(totals["rows"], totals["studies"])
-        return Row([f"{name} ({size})", *self._cells(totals, is_sum=True)], is_heading=True)
+        cells = [*[""] * len(self.look.columns), *self._cells(totals, is_sum=True)]
+        return Row([f"{name} ({size})", *cells], is_heading=True)
 
     def pooled(self, fit: Fit, label: str, predict: bool) -> Row:
         interval = fit.interval(self.alpha)
@@ -196,14 +241,14 @@ class Writer:
             sums = self.total(group.dataset, "Subtotal").left
             yield replace(self.pooled(fit, "", predict=False), left=sums)
             if k > 1:
-                yield Row([heterogeneity_line(fit, with_test=False)])
+                yield Row([heterogeneity_line(fit, self.show, with_test=False)])
         if subgroups.ungrouped:
             yield Row(["In no subgroup"], is_heading=True)
             alone = replace(subgroups.ungrouped, omitted=())
             yield from self.studies(alone, np.full(alone.studies.k, np.nan))
         if unplaced:
             yield Row(["Other studies"], is_heading=True)
-            yield from self._omitted(list(unplaced.values())).values()
+            yield from self._omitted(subgroups.dataset, list(unplaced.values())).values()
 
 
 # For each kind of data: the header of an arm's column, a study's cell, and the cell of the sums.
@@ -224,7 +269,7 @@ def _described(show: Rounding, interval: Array) -> str:
     return show.result(*interval).replace("inf", "∞")
 
 
-def heterogeneity_line(fit: Fit, *, with_test: bool = True) -> str:
+def heterogeneity_line(fit: Fit, show: Rounding, *, with_test: bool = True) -> str:
     """What a fit used, and Cochran's Q."""
     test, found, used = (
         Homogeneity.of(fit.studies),
@@ -237,5 +282,5 @@ def heterogeneity_line(fit: Fit, *, with_test: bool = True) -> str:
         used = f"φ = {significant(float(found.phi))} ({used})"
     elif found.kind == "additive":
         used = f"τ² = {significant(float(found.tau2))} ({used})"
-    q = f"; Q = {test.q:.2f} on {test.df} df, p {numbers.equals(numbers.pvalue(test.pvalue))}"
+    q = f"; Q = {test.q:.2f} on {test.df} df, p {numbers.equals(show.p(test.pvalue))}"
     return f"{used}; I² = {100 * test.i2:.0f}%{q * with_test}"

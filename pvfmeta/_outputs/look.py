@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pvfmeta._effects.measures import Measure
-from pvfmeta._errors import InputError
+from pvfmeta._errors import InputError, by_caller
 from pvfmeta._numerics import Array
 
 View = tuple[float, float]
@@ -25,12 +25,17 @@ class Look:
     favours: tuple[str, str] | None = None
     view: View | None = None
     digits: int | None = None
+    title: str = ""
+    sort: str | None = None  # "effect", "weight" or a header
+    columns: tuple[str, ...] = ()  # headers of the input, to show beside the labels
+    is_for_journal: bool = False
 
     @classmethod
     def of(cls, measure: Measure, arms: Any, favours: Any, xlim: Any, digits: Any) -> "Look":
         if favours is not None and not measure.has_null:
             raise InputError(
-                f"A {measure.title} compares no arms, so no side is favoured. Drop favours."
+                f"A {measure.title} compares no arms, so no side is favoured. "
+                f"Drop {by_caller('--favours', 'favours')}."
             )
         view = None if xlim is None else _view_of(measure, xlim)
         return cls(
@@ -73,8 +78,20 @@ def _view_of(measure: Measure, xlim: Any) -> View:
     return float(low), float(high)
 
 
+def view_of_forest(measure: Measure, pooled: Array, studies: Array) -> View:
+    """Show every diamond, and every study's interval but for one far wider than the others."""
+    ends = np.quantile(studies[:, 1:], [0.15, 0.85], axis=0)[[0, 1], [0, 1]]
+    core = np.concatenate([pooled[np.isfinite(pooled)], ends])
+    reach = 1.5 * np.ptp(core)
+    shown = np.clip(studies, core.min() - reach, core.max() + reach)
+    low, high = shown.min(initial=core.min()), shown.max(initial=core.max())
+    if measure.has_null and low - 3 * (high - low) < 0 < high + 3 * (high - low):
+        low, high = min(low, 0), max(high, 0)
+    return clipped(measure, low - 0.03 * (high - low), high + 0.03 * (high - low))
+
+
 def choose_view(measure: Measure, pooled: Array, studies: Array) -> View:
-    """Show every finite pooled limit, and as much of the studies as does not dwarf them."""
+    """For curves: every finite pooled limit, and as much of the studies as does not dwarf them."""
     core = pooled[np.isfinite(pooled)]
     core = core if core.size and np.ptp(core) else np.append(core, studies)
     low, high = core.min(), core.max()

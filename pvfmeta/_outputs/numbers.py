@@ -1,7 +1,7 @@
 """Rounding numbers for people."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -73,9 +73,11 @@ def rows_and_studies(labels: Sequence[str]) -> str:
     return estimates_from(len(labels), len(set(labels)))
 
 
-def count_for_a_table(labels: Sequence[str]) -> str:
-    """The same under a header "Studies", where a bare number will do unless labels repeat."""
-    return str(len(labels)) if len(set(labels)) == len(labels) else rows_and_studies(labels)
+def count_for_a_table(totals: Mapping[str, float]) -> str:
+    """Under a header "Studies", where a bare number will do unless labels repeat."""
+    rows, studies, idle = (int(totals[name]) for name in ("rows", "studies", "without_estimate"))
+    count = estimates_from(rows, studies) if rows > studies else f"{studies:,}"
+    return count + f" ({idle:,} with no estimate)" * bool(idle)
 
 
 def listed(items: Sequence[str]) -> str:
@@ -95,6 +97,7 @@ class Rounding:
     measure: Measure
     decimals: int
     is_chosen: bool = False  # by the user, and so to be followed exactly
+    is_for_journal: bool = False  # p-values then stop at 0.001, and risks are whole numbers
 
     @classmethod
     def of(cls, analysis: Analysis, chosen: int | None = None, digits: int = 2) -> "Rounding":
@@ -105,6 +108,15 @@ class Rounding:
             widths = [np.ptp(fit.distribution.limits(0.05)) for fit in analysis.fits]
         width = min([w for w in widths if 0 < w < np.inf], default=4 * analysis.studies.se.min())
         return cls(measure, max(digits - 1 - math.floor(math.log10(width)), digits - 1))
+
+    def p(self, value: float, floor: float = SMALLEST_PVALUE) -> str:
+        """A p-value."""
+        if self.is_for_journal and value < 0.01:
+            return "<0.001" if value < 0.001 else fixed(value, 3)
+        return pvalue(value, floor)
+
+    def p_of(self, fit: Fit) -> str:
+        return self.p(fit.pvalue) if self.is_for_journal else pvalue_of(fit)
 
     def analysis(self, value: float) -> str:
         """A value on the analysis scale."""
@@ -143,6 +155,9 @@ class Rounding:
 
     def span(self, low: float, high: float) -> str:
         return f"{self.limit(low)} to {self.limit(high)}"
+
+    def with_span(self, estimate: float, low: float, high: float) -> str:
+        return f"{self.natural(estimate)} ({self.span(low, high)})"
 
     def interval(self, low: float, high: float) -> str:
         return f"[{self.limit(low)}, {self.limit(high)}]"

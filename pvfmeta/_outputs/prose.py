@@ -1,18 +1,30 @@
 """The sentences that open a summary or a report."""
 
 import math
+import re
 from collections.abc import Iterator
+
+import numpy as np
 
 from pvfmeta._analyses import asymmetry
 from pvfmeta._analyses.companions import PRIOR_SCALE
 from pvfmeta._analyses.findings import RISKS, Findings
+from pvfmeta._effects.statistics import pooled_sd
 from pvfmeta._engine.single import Fit
 from pvfmeta._notes import of_kind
 from pvfmeta._outputs import numbers
 from pvfmeta._outputs.blocks import Paragraph
 from pvfmeta._outputs.document import Document
-from pvfmeta._outputs.numbers import capitalised, estimates_from, fixed, percent, significant
+from pvfmeta._outputs.numbers import (
+    Rounding,
+    capitalised,
+    estimates_from,
+    fixed,
+    percent,
+    significant,
+)
 from pvfmeta._outputs.remarks import coverage
+from pvfmeta._outputs.remarks import verdict as on_robustness
 
 
 def cautions(document: Document, *, opening: bool) -> list[Paragraph]:
@@ -21,12 +33,24 @@ def cautions(document: Document, *, opening: bool) -> list[Paragraph]:
     return [Paragraph(f"Caution: {caution}", "caution") for caution in own]
 
 
+def verdict(document: Document) -> str:
+    """Whether the conclusion holds, if that was checked."""
+    found = document.robustness
+    return on_robustness.verdict(found, document.analysis.dataset, document.show) if found else ""
+
+
+def under_the_result(document: Document) -> list[Paragraph]:
+    """The verdict, and the cautions."""
+    said = verdict(document)
+    return [*[Paragraph(said, "result")] * bool(said), *cautions(document, opening=False)]
+
+
 def opening(document: Document) -> list[Paragraph]:
-    """The result, with its cautions directly under it, and then the details."""
+    """The result, with its verdict and its cautions directly under it, and then the details."""
     return [
         *cautions(document, opening=True),
         *(Paragraph(text, "result") for text in result(document)),
-        *cautions(document, opening=False),
+        *under_the_result(document),
         *map(Paragraph, details(document)),
     ]
 
@@ -34,12 +58,13 @@ def opening(document: Document) -> list[Paragraph]:
 def result(document: Document) -> list[str]:
     """The first method's result in a sentence, and the recommended one if that is another."""
     analysis, measure, fit = document.analysis, document.measure, document.analysis.fits[0]
-    if analysis.is_recommended:
+    if analysis.role:
         found = _estimated(document, fit, "CI")
         return [f"{capitalised(measure.title)} {found}, based on {size(document.findings)}."]
-    across = numbers.rows_and_studies(analysis.studies.labels)
+    totals = document.findings.totals
+    across = estimates_from(totals["rows"], totals["studies"])
     said = [
-        f"{'From one study' if analysis.studies.k == 1 else f'Across {across}'}, the {fit.label} "
+        f"{'From one study' if totals['rows'] == 1 else f'Across {across}'}, the {fit.label} "
         f"method estimates the {measure.title} as "
         f"{_estimated(document, fit, 'confidence interval')}."
     ]
@@ -51,73 +76,101 @@ def result(document: Document) -> list[str]:
     return said
 
 
-def details(document: Document) -> Iterator[str]:
+def details(document: Document, *, with_method: bool = True) -> Iterator[str]:
     """What follows the cautions."""
     analysis, findings = document.analysis, document.findings
-    counted = events(findings, document.arms)
-    if not analysis.is_recommended:
+    counted = f"{idle(findings)} {events(document)}".strip()
+    if not analysis.role:
         if "participants" in findings.totals:
             verb = "is" if findings.totals["rows"] == 1 else "are"
             yield f"In all there {verb} {size(findings)}. {counted}".strip()
     else:
-        first, *companions = analysis.fits
+        first, *others = document.shown_fits
         yield from filter(None, [counted, _heterogeneity(document)])
-        for fit in companions:
-            yield f"The classical method, {fit.label}, gives {_estimated(document, fit)}."
+        for fit in others:
+            name = (
+                f"classical method, {fit.label},"
+                if analysis.is_recommended
+                else "recommended analysis"
+            )
+            yield f"The {name} gives {_estimated(document, fit)}."
         yield from under_the_prior(document)
-        yield f"Method: {method(first)}."
+        yield from [f"Method: {method(first)}."] * with_method
     if document.coverage:
         yield coverage.sentence(document.coverage, document.alpha)
 
 
 def under_the_prior(document: Document) -> Iterator[str]:
     """The interval with a prior on tau, and what that assumes."""
-    if document.prior:
-        limits = document.show.span(*document.prior.interval(document.alpha)[1:])
-        yield (
-            "So few studies say little about tau: assuming it to be below about 1, by a "
-            f"half-normal prior with scale {PRIOR_SCALE:g}, the interval is {limits}."
-        )
+    if document.prior is None:
+        return
+    limits, own = (
+        fit.interval(document.alpha)[1:] for fit in (document.prior, document.analysis.fits[0])
+    )
+    sd = pooled_sd(document.analysis.studies)
+    unit = "" if sd is None else f" pooled SD ({significant(float(sd))})"
+    width = "narrower" if np.ptp(limits) < np.ptp(own) else "no narrower"
+    yield (
+        f"So few studies say little about tau. Assuming it to be below about 1{unit}, by a "
+        f"half-normal prior with scale {PRIOR_SCALE:g}, the interval is {width}: "
+        f"{document.show.span(*limits)}."
+    )
 
 
 def method(fit: Fit) -> str:
-    """The recommended method in a few words."""
-    own = f"{fit.provider.label} p-values".replace("-p p-", "-p ")
-    if fit.studies.k == 1:
+    """A method in a few words, with its heterogeneity and all their settings."""
+    if fit.studies.k == 1 and fit.is_combiner and not fit.provider.part.uses_counts:
         return "the study's own interval, by the normal approximation"
-    return f"{fit.label}'s rule on {own}, averaged over the uncertainty in tau2"
+    name = fit.method.label + fit.method.form.removeprefix(fit.method.name)
+    if fit.is_combiner:
+        name += f"'s rule on {fit.provider.label} p-values".replace("-p p-", "-p ")
+    if fit.adjuster is None or fit.adjustment.kind == "none":
+        return name + ", with no allowance for heterogeneity" * fit.is_combiner
+    settings = fit.adjuster.form.removeprefix(fit.adjuster.name)
+    by = fit.adjuster.label + settings * (not re.search(r"\d", fit.adjuster.label))
+    if fit.adjustment.form == "mixture":
+        return f"{name}, averaged over the uncertainty in tau2 ({by})"
+    return (
+        f"{name}, with {'tau2 by' if fit.adjustment.kind == 'additive' else 'heterogeneity'} {by}"
+    )
 
 
 def _heterogeneity(document: Document) -> str:
     first = document.analysis.fits[0]
     if first.studies.k == 1:
         return "One study says nothing about heterogeneity."
-    tau2 = significant(float(first.heterogeneity.tau2), 2)
-    said = f"Heterogeneity: I2 = {100 * document.findings.i2:.0f}%, tau2 = {tau2}."
+    found, used = first.heterogeneity, ""
+    if found.kind != "none":
+        name, value = ("tau2", found.tau2) if found.kind == "additive" else ("phi", found.phi)
+        used = f", {name} = {significant(float(value), 2)}"
+    said = f"Heterogeneity: I2 = {100 * document.findings.i2:.0f}%{used}."
     if (limits := first.prediction(document.alpha)) is not None:
         span = document.show.span(*limits)
-        said += f" The {percent(document.alpha)} prediction interval for a new study is {span}."
+        said += f" The {percent(document.alpha)} prediction interval for a new study is {span}"
+        said += (
+            ", which treats tau2 as known and is too narrow." if first.takes_tau2_as_known else "."
+        )
     return said
 
 
 def _estimated(document: Document, fit: Fit, interval_name: str = "") -> str:
     estimate, *limits = fit.interval(document.alpha)
     name = f"{percent(document.alpha)} {interval_name} " * bool(interval_name)
-    test = f"; p {numbers.equals(numbers.pvalue_of(fit))}" if document.measure.has_null else ""
+    test = f"; p {numbers.equals(document.show.p_of(fit))}" if document.measure.has_null else ""
     return f"{document.show.natural(estimate)} ({name}{document.show.span(*limits)}{test})"
 
 
-def subgroup_test(statistic: float, df: int, pvalue: float) -> str:
+def subgroup_test(show: Rounding, statistic: float, df: int, pvalue: float) -> str:
     """The test for differences between subgroups."""
     if not df:
         return "none, for want of two subgroups"
-    return f"chi2 = {statistic:.2f} on {df} df, p {numbers.equals(numbers.pvalue(pvalue))}"
+    return f"chi2 = {statistic:.2f} on {df} df, p {numbers.equals(show.p(pvalue))}"
 
 
 def asymmetry_test(test: asymmetry.AsymmetryTest) -> str:
-    """Egger's test."""
+    """A test for an asymmetric funnel plot."""
     pvalue = numbers.equals(numbers.pvalue(test.pvalue))
-    return f"Egger's test: t = {test.statistic:.2f} on {test.df} df, p {pvalue}"
+    return f"{test.title}: t = {test.statistic:.2f} on {test.df} df, p {pvalue}"
 
 
 def size(findings: Findings) -> str:
@@ -129,11 +182,23 @@ def size(findings: Findings) -> str:
     return studies
 
 
-def per_1000(findings: Findings) -> tuple[str, str] | None:
+def idle(findings: Findings) -> str:
+    """How many of the studies that are counted add nothing to the estimate."""
+    count = findings.totals["without_estimate"]
+    return (
+        bool(count)
+        * f"Of these studies, {count:,} add{'s' * (count == 1)} nothing to the estimate."
+    )
+
+
+def per_1000(findings: Findings, show: Rounding) -> tuple[str, str] | None:
     """The risk in arm 2, and that in arm 1 with its limits."""
     if findings.absolute is None:
         return None
     risks = [1000 * findings.absolute[name] for name in RISKS]
+    if show.is_for_journal:
+        baseline, estimate, low, high = ("<1" if 0 < r < 0.5 else fixed(r, 0) for r in risks)
+        return baseline, f"{estimate} ({low} to {high})"
     decimals = 0 if risks[0] >= 10 else max(1, 1 - math.floor(math.log10(risks[0] or 1)))
     # As for the effect, rounding must not put a limit on the baseline.
     while decimals < 6 and any(
@@ -145,9 +210,9 @@ def per_1000(findings: Findings) -> tuple[str, str] | None:
     return baseline, f"{estimate} ({low} to {high})"
 
 
-def events(findings: Findings, arms: tuple[str, str]) -> str:
+def events(document: Document) -> str:
     """The events and the risks, where there are any."""
-    totals, said = findings.totals, []
+    totals, arms, said = document.findings.totals, document.arms, []
     if "total1" in totals:
         each = (
             f"{totals[f'events{n}']:,} of {totals[f'total{n}']:,} ({arm})"
@@ -156,6 +221,6 @@ def events(findings: Findings, arms: tuple[str, str]) -> str:
         said.append(f"Events: {' against '.join(each)}.")
     elif "events" in totals:
         said.append(f"Events: {totals['events']:,} of {totals['total']:,}.")
-    if risks := per_1000(findings):
+    if risks := per_1000(document.findings, document.show):
         said.append(f"Risk per 1,000: {risks[0]} with {arms[1]}, and {risks[1]} with {arms[0]}.")
     return " ".join(said)

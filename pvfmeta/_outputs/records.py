@@ -10,13 +10,14 @@ from scipy import special
 
 from pvfmeta._analyses.sensitivity import Steps
 from pvfmeta._analyses.subgroups import Subgroups
-from pvfmeta._contracts.studies import Studies
+from pvfmeta._contracts.studies import ROLES, Studies
 from pvfmeta._effects.statistics import Homogeneity, tau2_interval
 from pvfmeta._engine.single import Analysis, Fit
 from pvfmeta._inference.distribution import RESULT_COLUMNS
 from pvfmeta._numerics import Array
 from pvfmeta._outputs.document import Document
 from pvfmeta._outputs.escaping import csv_text
+from pvfmeta._outputs.remarks.verdict import verdict
 from pvfmeta._version import __version__
 
 # Keys may be added under one schema number, but never removed or given another meaning.
@@ -57,6 +58,12 @@ def analysis_record(document: Document) -> dict[str, Any]:
                 dict(zip(RESULT_COLUMNS, document.prior.interval(alpha).tolist(), strict=False))
             ),
         }
+    if found := document.robustness:
+        further["robustness"] = {
+            "depends_on": list(found.depends_on),
+            "verdict": verdict(found, analysis.dataset, document.show),
+            "rows": list(map(strict, found.rows())),
+        }
     if document.subgroups:
         further["subgroups"] = subgroups_record(document.subgroups, alpha)
     if document.coverage:
@@ -68,6 +75,7 @@ def analysis_record(document: Document) -> dict[str, Any]:
         "settings": {
             "methods": [fit.method.key for fit in analysis.fits],
             "recommended": analysis.is_recommended,
+            "primary": analysis.fits[0].method.key if analysis.role else None,
             "heterogeneity": settings.adjuster.name,
             "provider": settings.provider.name,
             "alternative": settings.alternative,
@@ -148,6 +156,30 @@ def records_csv(header: Sequence[str], records: Iterable[Mapping[str, Any]]) -> 
     """Write these columns, with empty cells for what is missing."""
     rows = ([record.get(column) for column in header] for record in records)
     return csv_text([header, *(["" if pd.isna(c) else str(c) for c in row] for row in rows)])
+
+
+def study_rows(document: Document) -> list[dict[str, Any]]:
+    """Each study's data, effect and weight, in the order of the input."""
+    dataset, first = document.analysis.dataset, document.analysis.fits[0]
+    studies, roles = dataset.studies, ROLES[dataset.studies.kind]
+    columns = {role: studies.data[role] for role in roles}
+    columns |= {"effect": studies.effect, "se": studies.se, "weight": first.weights}
+    rows = {
+        position: {"study": label, **{name: float(v[i]) for name, v in columns.items()}}
+        for i, (position, label) in enumerate(
+            zip(dataset.kept.tolist(), studies.labels, strict=True)
+        )
+    }
+    for row in dataset.omitted:
+        given = {role: float(row.values.get(role, math.nan)) for role in roles}
+        rows[row.position] = {"study": row.label, **given, "left_out_because": row.reason}
+    for header in [document.subgroups.title] if document.subgroups else ():
+        for position, own in rows.items() if header in dataset.columns else ():
+            own["subgroup"] = dataset.columns[header][position]
+    return [
+        {n: int(v) if isinstance(v, float) and v.is_integer() else v for n, v in rows[p].items()}
+        for p in sorted(rows)
+    ]
 
 
 def for_excel(text: str) -> bytes:

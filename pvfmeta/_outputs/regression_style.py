@@ -24,22 +24,21 @@ def two_columns(title: str, left: Pairs, right: Pairs) -> Table:
 
 
 def _head(document: Document, title: str | None) -> Table:
-    fit, dataset, totals = (
-        document.analysis.fits[0],
-        document.analysis.dataset,
-        document.findings.totals,
-    )
+    fit, totals = document.analysis.fits[0], document.findings.totals
     left = [
         ("Dep. Variable", document.measure.analysis_title),
         ("Model", "MetaAnalysis"),
         ("Method", fit.method.label),
         ("Heterogeneity", fit.heterogeneity_label),
     ]
-    right = [("No. Observations", str(fit.studies.k)), ("No. Studies", str(dataset.n_studies))]
+    right = [("No. Observations", str(fit.studies.k)), ("No. Studies", str(totals["studies"]))]
     right += [("Df Residuals", str(fit.studies.k - 1))]
     right += [
         ("No. Participants", f"{totals[name]:.0f}") for name in totals if name == "participants"
     ]
+    right += [("Studies without estimate", str(totals["without_estimate"]))] * bool(
+        totals["without_estimate"]
+    )
     if fit.is_combiner:
         left.append(("Study p-values", fit.provider.label))
         right.append(("Alternative", fit.settings.alternative))

@@ -16,17 +16,36 @@ from pvfmeta._effects.measures import measures_of
 from pvfmeta._engine.settings import Settings
 from pvfmeta._errors import InputError
 from pvfmeta._outputs.document import Document
+from pvfmeta._outputs.escaping import one_line
 from pvfmeta._registry.parts import Entry
 from pvfmeta._registry.settings import written
 
 _USED_BY_BUILT_INS = ("n", "n1", "n2", "df")
 
 
+SCRIPT_HEAD = "# Written by pvfmeta. It holds the data, and prints the result of this folder again."
+
+
 def python_code(document: Document) -> str:
-    """For one analysis. It needs no file."""
+    """For the report of one analysis. It needs no file."""
+    imports, lines = _presented(document)
+    return "\n".join([*imports, "", *lines, "shown.save(report='report.html')"])
+
+
+def script(documents: Sequence[Document]) -> str:
+    """A program that prints the summary of each analysis."""
+    imports, body = dict[str, None](), []
+    for document in documents:
+        own, lines = _presented(document)
+        imports |= dict.fromkeys(own)
+        body += ["", *lines, f"print({one_line(document.outcome)!r})", "print(shown.summary())"]
+    return "\n".join([SCRIPT_HEAD, *imports, *body, ""])
+
+
+def _presented(document: Document) -> tuple[list[str], list[str]]:
     analysis, look, dataset = document.analysis, document.look, document.analysis.dataset
     methods = [fit.method for fit in analysis.fits]
-    imports, call = fitting(methods, analysis.settings, analysis.is_recommended)
+    imports, call = fitting(methods, analysis.settings, analysis.role)
     chosen: dict[str, Any] = {
         "alpha": document.alpha,
         "arms": look.arms or dataset.arms,
@@ -35,12 +54,11 @@ def python_code(document: Document) -> str:
         "digits": look.digits,
         "baseline_risk": document.baseline_risk,
         "coverage": bool(document.coverage) or None,
+        "robustness": bool(document.robustness and not analysis.role) or None,
+        "title": look.title or dataset.title or None,
+        "sort": look.sort if look.sort in ("effect", "weight") else None,
     }
-    lines = [
-        *imports,
-        "",
-        *_model(dataset, any(part.origin != "pvfmeta" for part in analysis.parts)),
-    ]
+    lines = list(_model(dataset, any(part.origin != "pvfmeta" for part in analysis.parts)))
     if document.subgroups and document.subgroups.has_own_rows:
         lines.append("# The subgroups hold other rows than these. Read the file to get them.")
     elif document.subgroups:
@@ -49,31 +67,26 @@ def python_code(document: Document) -> str:
         ranks = step.order.argsort().tolist()
         chosen[step.kind] = True if ranks == sorted(ranks) else ranks
     options = ", ".join(f"{name}={value!r}" for name, value in chosen.items() if value is not None)
-    lines += [
-        f"comparison = model.{call}",
-        f"comparison.present({options}).save(report='report.html')",
-    ]
-    return "\n".join(lines)
+    return imports, [*lines, f"comparison = model.{call}", f"shown = comparison.present({options})"]
 
 
 def fitting(
-    methods: Sequence[Entry], settings: Settings, is_recommended: bool, *more: str
+    methods: Sequence[Entry], settings: Settings, role: str, *more: str
 ) -> tuple[list[str], str]:
     """The imports, and the call that fits these parts with their settings."""
     imports = ["import pvfmeta as pm"]
-    if is_recommended:
+    if role == "recommended":
         return imports, "recommended()"
-    listed = ", ".join(_part(method, imports) for method in methods)
+    listed = ", ".join(_part(method, imports) for method in methods[: 1 if role else None])
     arguments = [
-        f"[{listed}]",
+        (listed or "'authors'") if role else f"[{listed}]",
         f"heterogeneity={_part(settings.adjuster, imports)}",
         f"provider={_part(settings.provider, imports)}",
         f"alternative={settings.alternative!r}",
         *more,
     ]
-    return list(dict.fromkeys(imports)), "compare(\n" + "".join(
-        f"    {a},\n" for a in arguments
-    ) + ")"
+    call = "".join(f"    {argument},\n" for argument in arguments)
+    return list(dict.fromkeys(imports)), f"{role or 'compare'}(\n{call})"
 
 
 def _part(entry: Entry, imports: list[str]) -> str:

@@ -1,5 +1,6 @@
 """The content of the tables that summaries and reports share, as plain text cells."""
 
+from pvfmeta._analyses.findings import totals_of
 from pvfmeta._analyses.sensitivity import Steps
 from pvfmeta._contracts.studies import ROLES
 from pvfmeta._effects.statistics import Homogeneity, tau2_interval
@@ -7,9 +8,8 @@ from pvfmeta._engine.single import Fit
 from pvfmeta._outputs import numbers, prose
 from pvfmeta._outputs.blocks import Table
 from pvfmeta._outputs.document import Document
-from pvfmeta._outputs.forest import Writer
+from pvfmeta._outputs.forest import Writer, observed_intervals
 from pvfmeta._outputs.numbers import capitalised, fixed, percent, share, significant
-from pvfmeta._outputs.records import study_intervals
 
 _LIMITS = ("estimate", "ci_low", "ci_upp")
 _WHICH_TAU2 = {"plug-in": "", "mixture": "median, ", "varying": "at the estimate, "}
@@ -27,7 +27,7 @@ _BESIDE_EFFECTS = {
 def further(document: Document) -> list[Table]:
     """The tables of the further analyses. Every format of an analysis and a review shows them."""
     own = (steps(document, each) for each in document.steps)
-    return [*subgroups(document), *coverage(document), *own]
+    return [*robustness(document), *subgroups(document), *coverage(document), *own]
 
 
 def settings(document: Document) -> Table:
@@ -37,7 +37,7 @@ def settings(document: Document) -> Table:
         f", analysed as {document.measure.analysis_title}" if document.measure.transformed else ""
     )
     rows = [
-        ["Studies", numbers.count_for_a_table(analysis.studies.labels)],
+        ["Studies", numbers.count_for_a_table(document.findings.totals)],
         ["Measure", f"{document.measure.title}{scale}" if analysis.studies.measure else "as given"],
         ["Heterogeneity", analysis.lead.heterogeneity_label],
     ]
@@ -67,7 +67,7 @@ def heterogeneity(document: Document) -> Table:
         which = _WHICH_TAU2[lead.adjustment.form] + lead.heterogeneity_label
         rows.append([f"tau2 ({which})", significant(float(found.tau2))])
     low, high = map(significant, tau2_interval(studies, document.alpha))
-    test_result = f"on {test.df} df, p {numbers.equals(numbers.pvalue(test.pvalue))}"
+    test_result = f"on {test.df} df, p {numbers.equals(document.show.p(test.pvalue))}"
     rows += [
         [f"tau2, {percent(document.alpha)} Q-profile interval", f"{low} to {high}"],
         ["Cochran's Q", f"{fixed(test.q, 2)} {test_result}"],
@@ -94,7 +94,7 @@ def studies(document: Document, *, with_data: bool = False) -> Table:
         [
             studies.labels[i],
             *(f"{values[i]:.10g}" for values in data.values()),
-            show.analysis(effect),
+            show.analysis(studies.effect[i]),
             show.analysis(se) if se >= 10 ** (1 - show.decimals) else significant(se, 2),
             *[natural(effect)] * document.measure.transformed,
             show.limit(low),
@@ -102,7 +102,11 @@ def studies(document: Document, *, with_data: bool = False) -> Table:
             share(weights[i]),
         ]
         for i, (se, (effect, low, high)) in enumerate(
-            zip(studies.se.tolist(), study_intervals(studies, document.alpha).tolist(), strict=True)
+            zip(
+                studies.se.tolist(),
+                observed_intervals(studies, document.alpha).tolist(),
+                strict=True,
+            )
         )
     ]
     about = [f"limits of the {document.measure.title}"] * document.measure.transformed
@@ -115,12 +119,11 @@ def studies_in_brief(document: Document) -> Table:
     """Each study on the natural scale, as a forest plot lists it."""
     title = capitalised(document.measure.title)
     write, first = Writer(document), document.analysis.fits[0]
-    arms = [header.replace("\n", ": ") for header in write.data_headers()]
+    arms = [header.partition("\n")[0] for header in write.data_headers()]
     rows = [
         [*row.left, *[""] * (1 + len(arms) - len(row.left)), *(row.right or ["", ""])[::-1]]
         for row in write.studies(document.analysis.dataset, first.weights, most=None)
     ]
-    arms = [header.partition(":")[0] for header in arms]
     return Table(
         "Studies", ["Study", *arms, f"{title} [{percent(document.alpha)} CI]", "Weight"], rows
     )
@@ -139,7 +142,7 @@ def pooled(document: Document) -> Table:
                     document.show_in_tables.limit(row[column], natural=False)
                     for column in _LIMITS[1:]
                 ),
-                numbers.pvalue_of(fit),
+                document.show.p_of(fit),
                 *(document.show_in_tables.analysis(row[column]) for column in ("ci_width", "aucc")),
                 *(fixed(row[column], 2) for column in ("ci_skewness", "aucc_ratio")),
             ]
@@ -157,7 +160,7 @@ def pooled_natural(document: Document) -> list[Table]:
         [
             fit.label,
             *document.show_in_tables.cells(*fit.interval(document.alpha)),
-            numbers.pvalue_of(fit),
+            document.show.p_of(fit),
         ]
         for fit in document.analysis.fits
     ]
@@ -177,6 +180,30 @@ def prediction(document: Document, recommended: Fit | None) -> list[Table]:
     return [table if fit.takes_tau2_as_known else table.without("Caution")]
 
 
+def robustness(document: Document) -> list[Table]:
+    """Each check, and whether it has the first method's conclusion."""
+    if not (document.robustness and document.robustness.checks):
+        return []
+    show, rows = document.show, []
+    for check in document.robustness.checks:
+        name = (
+            f"Without {check.title}"
+            if check.kind == "study"
+            else capitalised(check.title.removeprefix("the "))
+        )
+        agrees = {True: "yes", False: "no", None: "failed" * bool(check.problem)}[check.agrees]
+        name += " (common effect, not counted)" * (check.kind == "common")
+        rows.append([name, *show.cells(*check.interval), show.p(check.values["pvalue"]), agrees])
+    header = [
+        "Check",
+        capitalised(document.measure.title),
+        *_limit_headers(document),
+        "p-value",
+        "Agrees",
+    ]
+    return [_tested(document, Table("Robustness", header, rows)).without_empty_columns()]
+
+
 def subgroups(document: Document) -> list[Table]:
     """Each subgroup's result, and the test for differences."""
     subgroups, rows = document.subgroups, []
@@ -187,7 +214,7 @@ def subgroups(document: Document) -> list[Table]:
         if fit := subgroups.fits.get(group.name):
             cells = [
                 *document.show_in_tables.cells(*fit.interval(document.alpha)),
-                numbers.pvalue_of(fit),
+                document.show.p_of(fit),
             ]
             test = Homogeneity.of(fit.studies)
             cells += (
@@ -195,7 +222,7 @@ def subgroups(document: Document) -> list[Table]:
                 if test.df
                 else [numbers.UNDEFINED] * 2
             )
-        rows.append([group.name, numbers.count_for_a_table(group.dataset.studies.labels), *cells])
+        rows.append([group.name, numbers.count_for_a_table(totals_of(group.dataset)), *cells])
     header = [
         subgroups.title,
         "Studies",
@@ -203,7 +230,7 @@ def subgroups(document: Document) -> list[Table]:
         *_limit_headers(document),
     ]
     table = Table(f"Subgroups: {subgroups.whole.label}", [*header, "p-value", "tau2", "I2"], rows)
-    test_row = ["Test", prose.subgroup_test(*subgroups.test)]
+    test_row = ["Test", prose.subgroup_test(document.show, *subgroups.test)]
     return [_tested(document, table), Table("Differences between subgroups", (), [test_row])]
 
 
@@ -233,7 +260,7 @@ def steps(document: Document, steps: Steps) -> Table:
         [
             label,
             *document.show_in_tables.cells(*(row[column] for column in _LIMITS)),
-            numbers.pvalue(row["pvalue"], steps.whole.pvalue_floor),
+            document.show.p(row["pvalue"], steps.whole.pvalue_floor),
             significant(row["tau2"]),
         ]
         for label, row in zip(steps.labels, steps.rows, strict=True)

@@ -55,6 +55,7 @@ class Pending:
     subgroups: Mapping[str, "Pending"] = field(default_factory=dict)  # by their whole numbers
     unpooled: str = ""  # why the review has no total for it
     shows_subtotals: bool = False
+    comparison: str = ""
 
 
 def read_frame(frame: pd.DataFrame, request: Request) -> Dataset:
@@ -62,7 +63,11 @@ def read_frame(frame: pd.DataFrame, request: Request) -> Dataset:
     table, stated = table_of_frame(frame), frame.attrs.get("measure")
     if request.measure is None and isinstance(stated, str) and stated in MEASURES:
         request = replace(request, measure=stated)
-    return read_one(Opened(table), request)
+    dataset = read_one(Opened(table), request)
+    arms, title = frame.attrs.get("arms"), frame.attrs.get("outcome")
+    if np.shape(arms) == (2,) and not request.columns:
+        dataset = replace(dataset, arms=(str(arms[0]), str(arms[1])))
+    return replace(dataset, title=title) if isinstance(title, str) else dataset
 
 
 def read_one(opened: Opened, request: Request) -> Dataset:
@@ -95,11 +100,13 @@ def find_all(opened: Opened, request: Request, split: str | None) -> dict[str, P
                     key: Pending(
                         f"{outline.name}: {each.name}",
                         partial(_read_subgroup, opened, export, key, request),
+                        comparison=outline.comparison,
                     )
                     for key, each in _numbered(number, outline).items()
                 },
                 _why_no_total(number, outline),
                 outline.pooling == "subtotals",
+                outline.comparison,
             )
             for number, outline in export.analyses.items()
         }

@@ -5,16 +5,17 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import ParamSpec, TypeVar
 
-from pvfmeta._errors import InputError, choices, unknown_name
+from pvfmeta._errors import InputError, by_caller, choices, unknown_name
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 _RANDOM = "fit('random', heterogeneity={!r})"
 _HETEROGENEITY = {"dl": "dl", "chi2": "dl", "pm": "pm", "iterated": "pm", "reml": "reml"}
+# Names of other programs, with our method and its heterogeneity.
 _METHODS = {
-    "chi2": f"fit('dersimonian_laird'), which is {_RANDOM.format('dl')}",
-    **{name: _RANDOM.format(_HETEROGENEITY[name]) for name in ("pm", "iterated", "reml")},
-    **dict.fromkeys(("wls", "random effect wls"), "fit('hartung_knapp')"),
+    "chi2": ("dersimonian_laird", "dl"),
+    **{name: ("random", _HETEROGENEITY[name]) for name in ("pm", "iterated", "reml")},
+    **dict.fromkeys(("wls", "random effect wls"), ("hartung_knapp", "dl")),
 }
 _KEYWORDS = {
     "use_t": "For t quantiles with an estimated scale, use fit('hartung_knapp').",
@@ -34,11 +35,15 @@ def wrong_name(argument: str, name: str, known: Mapping[str, Sequence[str]]) -> 
     """The error for a name that ``argument`` does not have. ``known`` lists those of each."""
     key, advice = name.lower(), ""
     if argument == "method" and key in _METHODS:
-        advice = f"Use {_METHODS[key]}."
+        method, own = _METHODS[key]
+        call = f"fit({method!r}, heterogeneity={own!r})"
+        advice = f"Use {by_caller(f'{method} with --heterogeneity {own}', call)}."
     elif argument == "heterogeneity" and key in _HETEROGENEITY:
-        advice = f"Did you mean {_HETEROGENEITY[key]!r}? Use heterogeneity={_HETEROGENEITY[key]!r}."
-    elif owner := next((other for other in known if name in known[other]), None):
-        advice = f"It is a choice of {owner}: use {owner}={name!r}, or --{owner} {name}."
+        advice = f"Did you mean {_HETEROGENEITY[key]!r}?"
+    elif owner := next((other for other in known if key in known[other]), None):
+        advice = (
+            f"It is a choice of {owner}: use {by_caller(f'--{owner} {key}', f'{owner}={key!r}')}."
+        )
     if not advice:
         return unknown_name(argument, name, known[argument])
     return InputError(

@@ -5,11 +5,12 @@ import errno
 import os
 import sys
 import warnings
+from functools import partial
 from typing import Any
 
 import click
 
-from pvfmeta._errors import PvfmetaError, PvfmetaWarning
+from pvfmeta._errors import ON_COMMAND_LINE, PvfmetaError, PvfmetaWarning
 from pvfmeta._version import __version__
 from pvfmeta.cli.analyze import analyze
 from pvfmeta.cli.plugins import plugins
@@ -52,6 +53,7 @@ class _Program(click.Group):
         with warnings.catch_warnings():
             warnings.simplefilter("always", PvfmetaWarning)
             warnings.showwarning = show
+            ctx.call_on_close(partial(ON_COMMAND_LINE.reset, ON_COMMAND_LINE.set(True)))
             try:
                 return super().invoke(ctx)
             except PvfmetaError as error:
@@ -69,4 +71,10 @@ class _Program(click.Group):
 )
 @click.version_option(__version__, prog_name="pvfmeta")
 def main() -> None:
-    """Meta-analysis by combined p-value functions."""
+    """Meta-analysis by combined p-value functions.
+
+    \b
+    For example:
+      pvfmeta analyze --example corticosteroids --primary random
+      pvfmeta review data-rows.csv --recommended --report review.html
+    """  # noqa: D301

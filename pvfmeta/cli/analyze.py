@@ -67,17 +67,24 @@ def analyze(
     figure: str | None,
     report: str | None,
     table: str | None,
+    out: str | None,
     **given: Any,
 ) -> None:
     """Analyse the studies in FILE.
 
-    FILE is a CSV, TSV, xlsx, xls or ods table, a Cochrane export, or - for standard input.
-    """
+    FILE is a CSV or TSV table, a workbook, a data file of Stata, SPSS or R, a Cochrane export, or
+    - for standard input.
+
+    \b
+    For example:
+      pvfmeta analyze trials.csv --measure RR --primary random --out submission
+      pvfmeta analyze --example corticosteroids --recommended
+    """  # noqa: D301
     from pvfmeta._api.presentation import check_outputs
 
     if figure and not plot:
         raise pm.InputError("--figure chooses what --plot writes. Add --plot FILE.")
-    check_outputs(file, plot=plot, report=report, table=table)
+    check_outputs(file, out, plot=plot, report=report, table=table)
     fit, merge, reading = (
         options.take_methods(given),
         options.take_merging(given),
@@ -92,11 +99,11 @@ def analyze(
     else:
         output = shown.summary().as_latex() if output_format == "latex" else str(shown.summary())
     command = click.get_current_context().meta["command"]
-    shown.save(report=report, table=table, plot=plot, figure=figure, command=command)
+    shown.save(report=report, table=table, plot=plot, figure=figure, command=command, folder=out)
     if output_format == "text" and outputs.shows_both_streams():
-        outputs.deliver(output, [plot, report, table], [])
+        outputs.deliver(output, [plot, report, table, out], [])
     else:
-        outputs.deliver(output, [plot, report, table], shown.notes, shown.cautions)
+        outputs.deliver(output, [plot, report, table, out], shown.notes, shown.cautions)
 
 
 def _read(

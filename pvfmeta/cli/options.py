@@ -62,7 +62,7 @@ def output_format(*choices: str) -> tuple[str, str, dict[str, Any]]:
     return "--format output_format", f"Default: {choices[0]}.", settings
 
 
-FLAG = {"is_flag": True}
+FLAG: dict[str, Any] = {"is_flag": True}
 REPORT = ("--report", "Write a self-contained report.", named("FILE.html"))
 FINDINGS = (
     ("--table", "Write the summary of findings, for Word or as CSV.", named("FILE.docx|FILE.csv")),
@@ -72,6 +72,19 @@ FINDINGS = (
         named("P", type=float),
     ),
     ("--digits", "The decimals of every effect.", named("N", type=int)),
+    (
+        "--out",
+        "Write a folder to submit: text for Word, figures, report, data and code.",
+        named("FOLDER"),
+    ),
+    ("--robustness", "Say whether the first method's conclusion holds.", FLAG | {"default": None}),
+    (
+        "--title",
+        "The name of the outcome or the review, for plots, tables and the report.",
+        named("TEXT"),
+    ),
+    ("--sort", "Sort the studies of the forest plot.", named("HEADER|effect|weight")),
+    ("--show", "Add a column of the file to the forest plot.", named("HEADER", multiple=True)),
 )
 MERGING = group(
     "Counting each trial once",
@@ -81,11 +94,21 @@ MERGING = group(
 )
 METHODS = group(
     "Methods",
-    ("--recommended", "One analysis that a review can report, with a short output.", FLAG),
+    (
+        "--primary",
+        "The method of your protocol, or 'authors' for that in a Cochrane review's settings. The "
+        "output is short, and says whether the conclusion holds.",
+        named(),
+    ),
+    ("--recommended", "The same for our own choice of method.", FLAG),
     (
         "--method methods",
-        "Repeat for several; a name may have settings, as in 'ordered(r=2)'. Default: the paper's "
-        "five combiners and three classical methods.",
+        "Compare methods; repeat for several. "
+        "Combiners: edgington, edgington_clt, fisher, pearson, tippett, wilkinson, stouffer. "
+        "Classical: fixed, random, dersimonian_laird, hartung_knapp, "
+        "hartung_knapp_modified, mantel_haenszel, peto. `pvfmeta plugins` lists all. A name may "
+        "have settings, as in 'ordered(r=2)'. Default: the paper's five combiners and three "
+        "classical methods.",
         named(multiple=True),
     ),
     (
@@ -158,7 +181,16 @@ def take_methods(options: dict[str, Any]) -> Callable[..., Any]:
     given = {key: options.pop(key) for key in ("methods", "heterogeneity", "provider")}
     given = {key: value for key, value in given.items() if value}
     alternative = options.pop("alternative")
-    if not options.pop("recommended"):
+    primary, is_recommended = options.pop("primary"), options.pop("recommended")
+    if primary is not None and (is_recommended or "methods" in given):
+        other = "--recommended" if is_recommended else "--method"
+        raise InputError(
+            f"--primary names the one method, with the recommended analysis beside it. "
+            f"Drop {other}."
+        )
+    if primary is not None:
+        return lambda data, **more: data.primary(primary, **given, alternative=alternative, **more)
+    if not is_recommended:
         return lambda data, **more: data.compare(**given, alternative=alternative, **more)
     if given:
         flags = " and ".join(f"--{key.removesuffix('s')}" for key in given)

@@ -68,7 +68,11 @@ def simulate(out: str, jobs: int | None, scheduler: str | None, **given: Any) ->
 
     Factors, methods, adjusters and providers can be repeated. Flags override the design file or
     preset. What is not given anywhere is as in the paper, with exact edgington.
-    """
+
+    \b
+    For example:
+      pvfmeta simulate --method edgington --method hartung_knapp --n-sim 2000 --out study
+    """  # noqa: D301
     design = _design(**given)
     try:
         results = pm.simulation.run(design, out, jobs=jobs, scheduler=scheduler)

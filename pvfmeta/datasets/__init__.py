@@ -35,6 +35,18 @@ _ABOUT = {
 }
 
 
+# The outcome of each, and the names of its arms.
+_NAMES = {
+    "corticosteroids": ("Death within 28 days", ("Corticosteroids", "No corticosteroids")),
+    "nielweise2007": (
+        "Catheter-related bloodstream infection",
+        ("Treated catheter", "Standard catheter"),
+    ),
+    "normand1999": ("Days in hospital", ("Specialist care", "Routine care")),
+    "raudenbush1985": ("Pupils' IQ", ("Raised expectations", "Control")),
+}
+
+
 def load(name: str) -> pd.DataFrame:
     """Load an example for `MetaAnalysis.from_frame`.
 
@@ -46,10 +58,12 @@ def load(name: str) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        Its ``attrs`` hold the ``description``, the ``source`` and the source's ``measure``.
+        Its ``attrs`` hold the ``description``, the ``source``, the source's ``measure``, and
+        the names of the ``outcome`` and the ``arms``.
     """
     name = known_name("example", name, _ABOUT)
     with (resources.files(__name__) / f"{name}.csv").open(encoding="utf-8") as stream:
         frame = pd.read_csv(stream)
     frame.attrs.update(zip(("measure", "description", "source"), _ABOUT[name], strict=True))
+    frame.attrs.update(zip(("outcome", "arms"), _NAMES[name], strict=True))
     return frame

@@ -95,7 +95,7 @@ def test_plot_formats(cli, tmp_path, suffix, mark):
         (["analyze", "absent.csv"], "absent.csv"),
         (["analyze", "--example", "steroids"], "Did you mean 'corticosteroids'"),
         ([*EXAMPLE, "--method", "edginton"], "Did you mean 'edgington'"),
-        ([*EXAMPLE, "--alpha", "95"], "alpha=0.05"),
+        ([*EXAMPLE, "--alpha", "95"], "--alpha 0.05"),
         ([*EXAMPLE, "--column", "effect"], "ROLE=HEADER"),
         ([*EXAMPLE, "--provider", "midp", "--measure", "RD"], "odds ratios"),
         ([*EXAMPLE, "--cumulative", "colour"], "colour"),

@@ -50,7 +50,7 @@ def test_a_plot_draws_on_the_given_axes_and_changes_no_global_state(steroids, pl
 def test_ratios_get_a_log_axis(steroids):
     ax = steroids.compare().plot_forest().axes[0]
     assert ax.get_xscale() == "log"
-    assert {"0.25", "0.5", "1", "2"} <= {label.get_text() for label in ax.get_xticklabels()}
+    assert {"0.3", "1", "3"} <= {label.get_text() for label in ax.get_xticklabels()}
 
 
 def test_a_diamond_has_the_skew_of_its_interval(steroids):

@@ -33,7 +33,7 @@ def pooled_intervals(analysis: Analysis, alpha: float) -> Array:
 
 def drapery(document: Document, ax: Axes | None = None) -> Figure:
     """Draw the drapery plot with its legend."""
-    analysis, alpha = document.analysis, document.alpha
+    analysis, alpha = document.shown, document.alpha
     ax = ax or style.new_figure(7.5, 5, layout="constrained").subplots()
     measure = MEASURES[analysis.studies.measure]
     studies = study_intervals(analysis.studies, alpha)
@@ -89,7 +89,7 @@ def draw_drapery(
 
 def density(document: Document, ax: Axes | None = None) -> Figure:
     """Draw each fit's density, with its interval shaded if there are few fits."""
-    analysis, alpha = document.analysis, document.alpha
+    analysis, alpha = document.shown, document.alpha
     ax = ax or style.new_figure(7.5, 4.2, layout="constrained").subplots()
     measure = MEASURES[analysis.studies.measure]
     intervals = pooled_intervals(analysis, alpha)

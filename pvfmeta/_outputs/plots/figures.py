@@ -31,7 +31,7 @@ def forest(document: Document, ax: Axes | None = None) -> Figure:
 
 def drapery_above_forest(document: Document) -> Figure:
     """Draw both plots on one x axis, with the legend beside the drapery plot."""
-    plot, fits = Forest(content.of_analysis(document)), document.analysis.fits
+    plot, fits = Forest(content.of_analysis(document)), document.shown_fits
     longest = max(plot.lettering.width(plot.lettering.clean(fit.label)) for fit in fits)
     plot.widen_labels(_Y_AXIS + max(longest, 110) + 34 - plot.left)
     height = max(_DRAPERY_HEIGHT, 14.0 * (len(fits) + 2))
@@ -43,8 +43,9 @@ def drapery_above_forest(document: Document) -> Figure:
         (x, y + forest_height + _BETWEEN * point, width, height * point), sharex=lower
     )
     plot.draw(lower)
-    handles, labels = draw_drapery(document.analysis, document.alpha, upper, plot.view)
+    handles, labels = draw_drapery(document.shown, document.alpha, upper, plot.view)
     upper.set_xlabel("")
+    plot.write_title(upper)
     corner = (MARGIN / (72 * figure.get_figwidth()), upper.get_position().y1)
     place = {"bbox_to_anchor": corner, "bbox_transform": figure.transFigure, "borderaxespad": 0}
     plot.lettering.legend(upper, handles, labels, loc="upper left", borderpad=0, **place)
@@ -69,7 +70,7 @@ def steps_forest(document: Document, steps: Steps, ax: Axes | None = None) -> Fi
 
 def _own_axes(plot: Forest, above: float = 0.0) -> Axes:
     width = 2 * MARGIN + max(plot.left + PLOT_WIDTH + plot.right, plot.lettering.width(plot.footer))
-    height = plot.below + plot.height + above + MARGIN
+    height = plot.below + plot.height + above + plot.above + MARGIN
     figure = style.new_figure(width / 72, height / 72, layout="none")
     left, bottom = (MARGIN + plot.left) / width, plot.below / height
     return figure.add_axes((left, bottom, PLOT_WIDTH / width, plot.height / height))
@@ -79,4 +80,5 @@ def _show(plot: Forest, ax: Axes | None) -> Figure:
     scale = 1.0 if ax is None else plot.fit_into(ax)
     ax = ax or _own_axes(plot)
     plot.draw(ax, scale)
+    plot.write_title(ax, scale)
     return style.figure_of(ax)

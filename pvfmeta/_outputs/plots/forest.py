@@ -28,10 +28,14 @@ class Forest:
         self.measure, self.view = content.measure, content.view
         header, *body = content.rows
         texts = [text for row in content.rows for text in (*row.left, *row.right)]
-        self.lettering = Lettering([*content.footer, *texts, *(content.favours or ())])
+        self.lettering = Lettering(
+            [content.title, *content.footer, *texts, *(content.favours or ())]
+        )
         self.footer = "\n".join(self._wrapped(text, _FOOTER_COLUMNS) for text in content.footer)
+        self.title = self._wrapped(content.title, 75)
+        self.above = (_ROW * (self.title.count("\n") + 1) + _AIR) * bool(self.title)
         self.favours = [self._wrapped(text, 24) for text in content.favours or ()]
-        arms = [text.rpartition("\n") for text in header.left[1:]]
+        arms = [text.partition("\n") for text in header.left[1:]]
         left = [
             header.left[0],
             *(self._wrapped(a, _ARM_COLUMNS) + end + what for a, end, what in arms),
@@ -39,7 +43,14 @@ class Forest:
         right = ["\n".join(map(self.lettering.clean, text.split("\n"))) for text in header.right]
         self.rows = [Row(left, right, is_heading=True)]
         self.rows += [
-            replace(r, left=[self._wrapped(r.left[0], _LABEL_COLUMNS), *r.left[1:]]) for r in body
+            replace(
+                r,
+                left=[
+                    self._wrapped(r.left[0], _LABEL_COLUMNS),
+                    *(self._wrapped(text, 24) for text in r.left[1:]),
+                ],
+            )
+            for r in body
         ]
         self.left_widths, self.right_widths = self._widths("left"), self._widths("right")
         self.left = sum(self.left_widths) + _GAP * len(self.left_widths)
@@ -130,6 +141,13 @@ class Forest:
             self._moved(ax, ax.transAxes, -self.left * scale, -drop),
             va="top",
         )
+
+    def write_title(self, ax: Axes, scale: float = 1.0) -> None:
+        """Above these axes, flush with the labels."""
+        place = self._moved(ax, ax.transAxes, -self.left * scale, _AIR * scale)
+        options: dict[str, Any] = self.lettering.options | {"size": (FONT_SIZE + 2) * scale}
+        if self.title:
+            ax.text(0, 1, self.title, transform=place, va="bottom", weight="bold", **options)
 
     def _write_favours(self, ax: Axes, scale: float) -> None:
         null = float(np.clip(-self.view[0] / (self.view[1] - self.view[0]), 0, 1))

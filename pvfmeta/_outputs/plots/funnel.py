@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
-from pvfmeta._analyses.asymmetry import egger_test
+from pvfmeta._analyses import asymmetry
 from pvfmeta._errors import FitError
 from pvfmeta._outputs import prose
 from pvfmeta._outputs.document import Document
@@ -61,7 +61,9 @@ def funnel(document: Document, ax: Axes | None = None) -> Figure:
     ax.set_ylim(se[-1], 0)
     ax.set_ylabel(f"Standard error of the {measure.analysis_title}", size=FONT_SIZE)
     with contextlib.suppress(FitError):
-        ax.set_title(prose.asymmetry_test(egger_test(studies)), size=FONT_SIZE, loc="left")
+        if measure.code != "PLO":
+            test = asymmetry.run_test(studies, asymmetry.usual_method(studies) or "egger")
+            ax.set_title(prose.asymmetry_test(test), size=FONT_SIZE, loc="left")
     side = "upper right" if centre <= middle else "upper left"
     Lettering(labels, FONT_SIZE - 0.5).legend(ax, handles, labels, loc=side)
     return style.figure_of(ax)

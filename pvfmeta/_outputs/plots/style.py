@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
+from PIL import TiffImagePlugin
 
 from pvfmeta._errors import InputError, PvfmetaWarning
 from pvfmeta._outputs.escaping import one_line
@@ -36,6 +37,8 @@ _STYLES = {
     "hartung_knapp": ("#882255", "--"),
     "hartung_knapp_modified": ("#aa4499", "--"),
     "mantel_haenszel": ("#44aa99", "--"),
+    "mantel_haenszel_revman": ("#44aa99", "--"),
+    "recommended": ("#332288", "-"),
     "peto": ("#663333", "--"),
 }
 _SPARE_COLOURS = ("#aa4499", "#44aa99", "#cc6677", "#997700", "#6699cc", "#663333", "#ee7733")
@@ -44,10 +47,24 @@ _REPLACEMENT = "□"
 
 
 class _Figure(Figure):
-    def savefig(self, *arguments: Any, **options: Any) -> None:
+    def savefig(self, fname: Any, **options: Any) -> None:
+        if str(options.get("format") or fname).lower().endswith(("tif", "tiff")):
+            self._save_tiff(fname, options)
+            return
         # Journals refuse the Type 3 fonts that matplotlib writes by default.
         with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
-            super().savefig(*arguments, **options)
+            super().savefig(fname, **options)
+
+    def _save_tiff(self, fname: Any, options: dict[str, Any]) -> None:
+        """Journals refuse the alpha channel that matplotlib always writes."""
+        stream, chosen = io.BytesIO(), options.pop("pil_kwargs", None) or {}
+        options["format"] = "tiff"
+        super().savefig(stream, **options)
+        # Opened by its class, since Image.open takes a large figure for an attack.
+        stream.seek(0)
+        with TiffImagePlugin.TiffImageFile(stream) as image:
+            settings = {"compression": "tiff_lzw", "dpi": image.info["dpi"]} | chosen
+            image.convert("RGB").save(fname, "TIFF", **settings)
 
     def _repr_png_(self) -> bytes:
         # Notebooks show a plain Figure only once pyplot has been used.
@@ -83,9 +100,8 @@ def render(figure: Figure, image_format: str, dpi: float = 200) -> bytes:
     stream = io.BytesIO()
     is_tiff = image_format.startswith("tif")
     dpi = min(_TIFF_DPI if is_tiff else dpi, 16_000 / figure.get_figheight())
-    options: dict[str, Any] = {"pil_kwargs": {"compression": "tiff_lzw"}} if is_tiff else {}
     try:
-        figure.savefig(stream, format=image_format, dpi=dpi, **options)
+        figure.savefig(stream, format=image_format, dpi=dpi)
     except (RuntimeError, ValueError, OSError, ImportError, MemoryError) as error:
         raise InputError(
             f"matplotlib cannot draw the plot: {str(error).partition(chr(10))[0]:.200}. Check the "

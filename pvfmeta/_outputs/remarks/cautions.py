@@ -2,26 +2,25 @@
 
 import contextlib
 from collections.abc import Iterator
+from functools import partial
 
-import numpy as np
-
-from pvfmeta._analyses import asymmetry
-from pvfmeta._contracts.studies import KINDS_WITH_EVENTS, Studies, raw_columns
+from pvfmeta._analyses import asymmetry, companions
 from pvfmeta._effects import overlap
+from pvfmeta._effects.measures import MEASURES
 from pvfmeta._effects.statistics import weighted_residuals
-from pvfmeta._engine.single import Analysis
+from pvfmeta._engine.single import Analysis, Fit
 from pvfmeta._errors import FitError
 from pvfmeta._notes import Note, of_kind
 from pvfmeta._outputs import numbers
 from pvfmeta._outputs.numbers import Rounding
 from pvfmeta._outputs.remarks import notes
 
-_FEW_EVENTS = 5
-_EGGER_LEVEL = 0.1
+_ASYMMETRY_LEVEL = 0.1
+SMALL_STUDIES = "small-study effects"
 
 
 def on_analysis(analysis: Analysis, alpha: float, show: Rounding) -> Iterator[Note]:
-    """The gravest first."""
+    """The gravest first. That on sparse counts is a routine note where it changes nothing."""
     first, dataset = analysis.fits[0], analysis.dataset
     yield from of_kind(dataset.notes, "opening")
     yield from overlap.cautions(dataset)
@@ -29,7 +28,7 @@ def on_analysis(analysis: Analysis, alpha: float, show: Rounding) -> Iterator[No
     yield from _on_small_studies(analysis, alpha, show)
     for note in notes.on_infinite_limits(first, alpha):
         yield Note(note, "caution", "a limit is infinite")
-    yield from _on_sparse_counts(analysis)
+    yield from _on_sparse_counts(analysis, alpha, show)
     for fit in analysis.fits:
         if fit.has_undeclared_jump(alpha):
             yield Note(
@@ -44,45 +43,71 @@ def on_analysis(analysis: Analysis, alpha: float, show: Rounding) -> Iterator[No
 def _on_small_studies(analysis: Analysis, alpha: float, show: Rounding) -> Iterator[Note]:
     first, signs = analysis.fits[0], []
     studies, (_, low, high) = first.studies, first.interval(alpha)
-    common = float(weighted_residuals(studies.effect, studies.variance)[0])
-    if studies.k > 1 and not low <= common <= high:
-        signs.append("the large studies point outside the interval")
-    if studies.k >= asymmetry.FEWEST_STUDIES:
+    if studies.k == 1 or studies.measure == "PLO":
+        return
+    # The weighted mean is cheap, and spares most analyses a further fit.
+    if not low <= float(weighted_residuals(studies.effect, studies.variance)[0]) <= high:
+        common = companions.common_effect(first)
+        if common and not low <= common.interval(alpha)[0] <= high:
+            signs.append("the large studies point outside the interval")
+    if method := asymmetry.usual_method(studies):
         with contextlib.suppress(FitError):
-            if (pvalue := asymmetry.egger_test(studies).pvalue) < _EGGER_LEVEL:
-                signs.append(f"Egger's test gives p {numbers.equals(numbers.pvalue(pvalue))}")
-    if signs:
-        exposed = " A rule that does not weight its p-values counts a small study like a large one."
-        yield Note(
-            f"Small-study effects may bias this result: {numbers.listed(signs)}. The common-effect "
-            f"estimate, which follows the large studies, is {show.natural(common)}."
-            + exposed
-            * first.is_combiner,
-            "caution",
-            "small-study effects",
+            if (test := asymmetry.run_test(studies, method)).pvalue < _ASYMMETRY_LEVEL:
+                signs.append(f"{test.title} gives p {numbers.equals(show.p(test.pvalue))}")
+    if not signs:
+        return
+    said = [f"Small-study effects may bias this result: {numbers.listed(signs)}."]
+    if (common := companions.common_effect(first)) and not common.is_same(first):
+        said.append(
+            f"The common-effect estimate ({common.label}), which follows the large studies, is "
+            f"{show.with_span(*common.interval(alpha))}."
+        )
+    if first.is_combiner:
+        said.append(
+            "A rule that does not weight its p-values counts a small study like a large one."
+        )
+    yield Note(" ".join(said), "caution", SMALL_STUDIES)
+
+
+def _on_sparse_counts(analysis: Analysis, alpha: float, show: Rounding) -> Iterator[Note]:
+    first, studies = analysis.fits[0], analysis.studies
+    if any(part.part.uses_counts for part in first.parts) or not companions.has_sparse_counts(
+        studies
+    ):
+        return
+    said = (
+        "The counts are sparse, so an interval that rests on each study's normal approximation can "
+        "be biased and too narrow."
+    )
+    for name, exact, approximate in _with_and_without_counts(first):
+        if exact and approximate and _conclude_otherwise(exact, approximate, alpha):
+            ours, theirs = (show.with_span(*fit.interval(alpha)) for fit in (exact, approximate))
+            said += f" Here that matters: {name} {ours}, and the approximation {theirs}."
+            yield Note(said, "caution", "sparse counts")
+            return
+    advice = " Provider 'midp' uses the counts themselves"
+    advice += ", with the measure OR or RR." if studies.measure == "RD" else "."
+    yield Note(said + advice * (not analysis.is_recommended))
+
+
+def _with_and_without_counts(first: Fit) -> Iterator[tuple[str, Fit | None, Fit | None]]:
+    """Pairs of fits that differ only in whether they use the counts themselves."""
+    other, has_tables = partial(companions.if_defined, first), first.studies.kind == "counts"
+    if has_tables:
+        yield "Mantel-Haenszel gives", other("mantel_haenszel"), other("fixed")
+    if first.is_combiner:
+        yield "mid-p values give", other(first.method, first.settings.adjuster, "midp"), first
+    elif not has_tables:
+        yield (
+            "Edgington's rule on mid-p values gives",
+            other("edgington", "reml", "midp"),
+            other("edgington"),
         )
 
 
-def _has_sparse_counts(studies: Studies) -> bool:
-    """Whether a study has an empty cell, or half of them have a cell below five."""
-    if studies.kind not in KINDS_WITH_EVENTS:
-        return False
-    events, sizes = (np.array(raw_columns(studies)[start::2]) for start in (0, 1))
-    smallest = (events if studies.kind == "rates" else np.minimum(events, sizes - events)).min(
-        axis=0
-    )
-    return bool(smallest.min() == 0 or np.mean(smallest < _FEW_EVENTS) >= 0.5)
-
-
-def _on_sparse_counts(analysis: Analysis) -> Iterator[Note]:
-    first, studies = analysis.fits[0], analysis.studies
-    if any(entry.part.uses_counts for entry in first.parts) or not _has_sparse_counts(studies):
-        return
-    advice = " Provider 'midp' uses the counts themselves"
-    advice += ", with the measure OR or RR." if studies.measure == "RD" else "."
-    yield Note(
-        "The counts are sparse, so an interval that rests on each study's normal approximation can "
-        "be biased and too narrow." + advice * (not analysis.is_recommended),
-        "caution",
-        "sparse counts",
-    )
+def _conclude_otherwise(exact: Fit, approximate: Fit, alpha: float) -> bool:
+    if MEASURES[exact.studies.measure].has_null:
+        return exact.conclusion(alpha) != approximate.conclusion(alpha)
+    # With no null value, the conclusion is the range itself.
+    _, low, high = approximate.interval(alpha)
+    return not low <= exact.interval(alpha)[0] <= high

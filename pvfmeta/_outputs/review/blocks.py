@@ -1,11 +1,13 @@
 """Which blocks each output of a review has."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from pvfmeta._engine.single import side
 from pvfmeta._notes import of_kind
 from pvfmeta._outputs import analysis, findings_table, forest, numbers, prose, tables
 from pvfmeta._outputs.blocks import (
@@ -19,11 +21,20 @@ from pvfmeta._outputs.blocks import (
     Table,
 )
 from pvfmeta._outputs.document import Document
-from pvfmeta._outputs.review.overview import Item, Overview, counts_sentence, dissenters, side
+from pvfmeta._outputs.methods import Methods
+from pvfmeta._outputs.remarks import verdict
+from pvfmeta._outputs.review.overview import Item, Overview, counts_sentence, dissenters
 
-_COLUMNS = {"No.": "", "Name": "", "Measure": "data", "Studies": "number data", "Result": "number"}
+_COLUMNS = {"No.": "", "Name": "", "Comparison": "data", "Measure": "data"}
+_COLUMNS |= {"Studies": "number data", "Result": "number"}
 _COLUMNS |= {"p-value": "number data", "The review's own": "number data"}
-_COLUMNS |= {"Differing": "", "Cautions": ""}
+_COLUMNS |= {"Conclusion": "", "Differing": "", "Cautions": ""}
+_FILTERS = {
+    "differs": "Only where conclusions differ",
+    "holds": "Holds",
+    "method": "Depends on the method",
+    "study": "Depends on one study",
+}
 
 
 def summary(overview: Overview) -> list[Block]:
@@ -34,16 +45,31 @@ def summary(overview: Overview) -> list[Block]:
         "p-value. A star marks a conclusion that differs from the first method's. The report and "
         "the JSON have subgroups and all the notes."
     )
-    said = [counts_sentence(outcomes, overview.alpha), overview.described(), overview.caution()]
+    said = [counts_sentence(outcomes), overview.described(), overview.caution()]
     return [
         *(Paragraph(text) for text in (*said, legend) if text),
-        *(Section(item.title, own or [Paragraph(item.why)]) for item, own in outcomes),
+        *_sections(outcomes),
     ]
+
+
+def _opens_comparison(items: Sequence[Item]) -> list[str]:
+    """For each analysis, the heading of the comparison that it is the first of."""
+    names = [
+        f"Comparison {i.key.partition('.')[0]}: {i.comparison}" * bool(i.comparison) for i in items
+    ]
+    return [name * (name != before) for before, name in itertools.pairwise(["", *names])]
+
+
+def _sections(outcomes: Sequence[tuple[Item, list[Block] | None]]) -> Iterator[Block]:
+    headings = _opens_comparison([item for item, _ in outcomes])
+    for number, (heading, (item, own)) in enumerate(zip(headings, outcomes, strict=True), start=1):
+        yield from [Paragraph(heading, "heading")] * bool(heading)
+        yield Section(item.title, own or [Paragraph(item.why)], f"analysis-{number}")
 
 
 def _in_brief(document: Document) -> list[Block]:
     found, alpha, measure, show = document.analysis, document.alpha, document.measure, document.show
-    starred = dissenters(found, alpha)
+    starred = dissenters(document)
     rows = [
         [
             fit.label,
@@ -51,12 +77,12 @@ def _in_brief(document: Document) -> list[Block]:
             f"p {numbers.equals(numbers.pvalue_of(fit))}" * measure.has_null
             + " *" * (fit in starred),
         ]
-        for fit in found.fits
+        for fit in document.shown_fits
     ]
     if published := found.dataset.published:
         rows.append(["The review's own", show.result(*published[:3]), published.method])
     said = [
-        prose.events(document.findings, document.arms),
+        f"{prose.idle(document.findings)} {prose.events(document)}".strip(),
         *prose.under_the_prior(document),
         *of_kind(found.dataset.notes, "rows"),
     ]
@@ -66,30 +92,38 @@ def _in_brief(document: Document) -> list[Block]:
         *prose.cautions(document, opening=True),
         Paragraph(f"{numbers.capitalised(measure.title)}, {prose.size(document.findings)}"),
         Table("", (), rows),
-        *prose.cautions(document, opening=False),
+        *prose.under_the_result(document),
         *(Paragraph(text) for text in said if text),
         *tables.further(document),
     ]
 
 
-def findings(overview: Overview) -> list[Block]:
-    """The summary of findings, with a row for each analysis."""
+def outcomes_of(overview: Overview) -> list[tuple[str, Document | str]]:
+    """Each analysis's name, with that of its comparison, and its result or why it has none."""
     items = [item for item, _ in overview.each(findings_table.record)]
     return [
-        findings_table.table([(i.title, i.document or i.why) for i in items], overview.alpha),
-        Paragraph(f"{overview.described()} CI, confidence interval.", "small"),
-        Paragraph(findings_table.on_risks(overview.baseline_risk), "small"),
+        (i.title + f" ({i.comparison})" * bool(i.comparison), i.document or i.why) for i in items
     ]
 
 
+def findings(overview: Overview) -> list[Block]:
+    """The summary of findings, with a row for each analysis."""
+    outcomes = outcomes_of(overview)
+    return [findings_table.table(outcomes, overview.alpha), *findings_table.footnotes(outcomes)]
+
+
 def report_title(overview: Overview) -> str:
-    """It names the file."""
-    return f"Review of {Path(overview.source).name}" if overview.source else "Review"
+    """The user's own, or one that names the file."""
+    return overview.title or (
+        f"Review of {Path(overview.source).name}" if overview.source else "Review"
+    )
 
 
 def report(overview: Overview, command: str) -> list[Block]:
     """An overview to sort and search, and then each analysis."""
     outcomes, settings = list(overview.each(_in_full, "Writing the report")), overview.settings
+    answered = {item.key: item.document for item, _ in outcomes if item.document}
+    methods = Methods(list(answered.values()), list(answered))
     guide = (
         f"The result is the first method's, with its {numbers.percent(overview.alpha)} interval. A "
         "row is shaded where another method, or the review's own result, differs from it on "
@@ -97,14 +131,12 @@ def report(overview: Overview, command: str) -> list[Block]:
         "name for its forest plot."
     )
     return [
-        Paragraph(counts_sentence(outcomes, overview.alpha), "result"),
+        Paragraph(counts_sentence(outcomes), "result"),
         Paragraph(f"{overview.described()} {overview.caution()}"),
         Section("Overview", [Paragraph(guide, "small"), _index([item for item, _ in outcomes])]),
-        *(
-            Section(item.title, own or [Paragraph(item.why)], f"analysis-{number}")
-            for number, (item, own) in enumerate(outcomes, start=1)
-        ),
+        *_sections(outcomes),
         *findings(overview),
+        Section("Methods", [*methods.paragraphs, Listing("", methods.references)]),
         *analysis.closing(command, [*overview.methods, settings.adjuster, settings.provider]),
     ]
 
@@ -117,8 +149,8 @@ def _in_full(document: Document) -> list[Block]:
         how = f" ({published.method})" * bool(published.method)
         own = document.show.result(*published[:3])
         blocks.append(Paragraph(f"The review's own result is {own}{how}."))
-    notes = [*document.data_notes, *document.further_notes]
-    if not document.analysis.is_recommended:
+    notes = document.short_notes
+    if not document.analysis.role:
         notes = document.routine_notes(is_advised=bool(document.recommended))
     return [
         *blocks,
@@ -136,6 +168,7 @@ def _index(items: Sequence[Item]) -> Index:
             "Name": Entry(item.name or item.key, anchor=f"analysis-{number}"),
             "Result": Entry("not pooled" if item.is_unpooled else "no answer", math.nan),
         }
+        cells |= {"Comparison": Entry(item.comparison)} if item.comparison else {}
         rows.append(cells | (_entries(item.document) if item.document else {}))
     header = [(name, kind) for name, kind in _COLUMNS.items() if any(name in row for row in rows)]
     listed = [
@@ -144,17 +177,25 @@ def _index(items: Sequence[Item]) -> Index:
                 row.get(name, Entry("", math.nan if "number" in kind else None))
                 for name, kind in header
             ],
-            ["differs"] * bool(row.get("Differing", Entry("")).text),
+            _marks(item, row),
         )
-        for row in rows
+        for item, row in zip(items, rows, strict=True)
     ]
-    return Index(header, listed, [("differs", "Only where conclusions differ")])
+    has_verdicts = any("Conclusion" in row for row in rows)
+    return Index(header, listed, list(_FILTERS.items())[: None if has_verdicts else 1])
+
+
+def _marks(item: Item, row: dict[str, Entry]) -> list[str]:
+    marks = ["differs"] * bool(row.get("Differing", Entry("")).text)
+    if found := item.document and item.document.robustness:
+        marks += found.depends_on or ["holds"] * (verdict.brief(found) == "holds")
+    return marks
 
 
 def _entries(document: Document) -> dict[str, Entry]:
     found, alpha, measure, show = document.analysis, document.alpha, document.measure, document.show
     first, published = found.fits[0], found.dataset.published
-    interval, differing = first.interval(alpha), [fit.label for fit in dissenters(found, alpha)]
+    interval, differing = first.interval(alpha), [fit.label for fit in dissenters(document)]
 
     def key(effect: float) -> float:
         return float(np.clip(measure.to_natural(effect), -1e300, 1e300))
@@ -163,11 +204,15 @@ def _entries(document: Document) -> dict[str, Entry]:
     stand_in = f" by {first.label}" * (found.asked_first != first.method.key)
     entries = {
         "Measure": Entry(found.studies.measure or ""),
-        "Studies": Entry(numbers.count_for_a_table(found.studies.labels), found.studies.k),
+        "Studies": Entry(
+            numbers.count_for_a_table(document.findings.totals), document.findings.totals["studies"]
+        ),
         "Result": Entry(show.result(*interval) + stand_in, key(interval[0])),
         "p-value": Entry(numbers.pvalue_of(first) if measure.has_null else "", first.pvalue),
         "Cautions": Entry(findings_table.briefs(document)),
     }
+    if document.robustness:
+        entries["Conclusion"] = Entry(verdict.brief(document.robustness))
     if published:
         entries["The review's own"] = Entry(show.result(*published[:3]), key(published.estimate))
         if alpha == 0.05 and side(*published[1:3]) != side(*interval[1:]):

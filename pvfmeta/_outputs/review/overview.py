@@ -1,16 +1,17 @@
 """The analyses of a review, each with its fits or the reason that it has none."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from pvfmeta._effects.dataset import Dataset
-from pvfmeta._effects.measures import MEASURES
 from pvfmeta._engine.settings import Settings
 from pvfmeta._engine.single import Analysis, Fit
 from pvfmeta._errors import PvfmetaError
 from pvfmeta._outputs.document import Document
 from pvfmeta._outputs.numbers import counted, listed
+from pvfmeta._outputs.remarks import verdict
 from pvfmeta._progress import progress_bar
 from pvfmeta._registry.parts import Entry
 
@@ -28,6 +29,7 @@ class Item:
     problem: str = ""
     is_unpooled: bool = False  # whether the problem is that the review's authors did not pool it
     document: Document | None = None
+    comparison: str = ""  # the name of its group of analyses
 
     @property
     def title(self) -> str:
@@ -49,13 +51,14 @@ class Overview:
     """What every output of a review is made from."""
 
     items: Sequence[Item]
-    methods: Sequence[Entry]
+    methods: Sequence[Entry]  # none if each analysis has its authors' own
     settings: Settings
     source: str | None
     shows_progress: bool
-    is_recommended: bool = False
+    role: str = ""  # as in `Analysis`
     alpha: float = 0.05
-    baseline_risk: float | None = None
+    title: str = ""
+    has_verdicts: bool = False
 
     def each(
         self, function: Callable[[Document], T], task: str = ""
@@ -72,25 +75,34 @@ class Overview:
     def described(self) -> str:
         """The settings in a sentence."""
         settings = self.settings
-        if self.is_recommended:
+        if not self.methods:
+            return (
+                "Method: for each analysis, the one in the review's settings. "
+                "The recommended analysis stands beside it."
+            )
+        if self.role == "recommended":
             return (
                 "Method: the recommended analysis, which is Edgington's rule averaged over the "
                 "uncertainty in tau2, with mid-p values for ratios and proportions from the counts "
-                "of five studies or more. Modified Hartung-Knapp is its classical companion."
+                "of five studies or more. Its classical companion is modified Hartung-Knapp, or "
+                "Mantel-Haenszel for sparse counts."
             )
         combined = any(method.kind == "combiner" for method in self.methods)
         pvalues = (
             f" Study p-values: {settings.provider.label}, alternative '{settings.alternative}'."
         )
         methods = listed([method.label for method in self.methods])
-        return f"Methods: {methods}. Heterogeneity: {settings.adjuster.label}.{pvalues * combined}"
+        beside = " The recommended analysis stands beside it." * bool(self.role)
+        opening = "Method" if self.role else "Methods"
+        heterogeneity = f"Heterogeneity: {settings.adjuster.label}."
+        return f"{opening}: {methods}. {heterogeneity}{pvalues * combined}{beside}"
 
     def caution(self) -> str:
         """What holds for many of the analyses, and so is said once."""
         few = sum(
             1 < item.analysis.studies.k <= 20 and item.analysis.fits[0].takes_tau2_as_known
             for item in self.items
-            if item.analysis
+            if item.analysis and not self.role
         )
         return bool(few) * (
             f"In {counted(few, 'analysis', 'analyses')} of 2 to 20 studies tau2 is treated as "
@@ -99,23 +111,16 @@ class Overview:
         )
 
 
-def side(low: float, high: float) -> int:
-    """-1 or 1 if an interval lies wholly below or above no effect, and otherwise 0."""
-    return int(low > 0) - int(high < 0)
-
-
-def dissenters(analysis: Analysis, alpha: float) -> list[Fit]:
+def dissenters(document: Document) -> list[Fit]:
     """The methods whose conclusion differs from the first one's."""
-    if not MEASURES[analysis.studies.measure].has_null:
-        return []
-    sides = [side(*fit.interval(alpha)[1:]) for fit in analysis.fits]
-    return [fit for fit, own in zip(analysis.fits, sides, strict=True) if own != sides[0]]
+    fits = document.shown_fits if document.measure.has_null else []
+    return [f for f in fits if f.conclusion(document.alpha) != fits[0].conclusion(document.alpha)]
 
 
-def counts_sentence(outcomes: Sequence[tuple[Item, Any]], alpha: float) -> str:
+def counts_sentence(outcomes: Sequence[tuple[Item, Any]]) -> str:
     """How many analyses there are, how many have no answer, and in how many the methods differ."""
-    answered = [item.analysis for item, _ in outcomes if item.analysis]
-    differing = sum(bool(dissenters(analysis, alpha)) for analysis in answered)
+    answered = [item.document for item, _ in outcomes if item.document]
+    differing = sum(bool(dissenters(document)) for document in answered)
     sentence = (
         f"Of {counted(len(outcomes), 'analysis', 'analyses')}, {len(answered):,} could be answered."
     )
@@ -123,7 +128,10 @@ def counts_sentence(outcomes: Sequence[tuple[Item, Any]], alpha: float) -> str:
         sentence += (
             f" The review's authors did not pool {unpooled:,}; any subtotals are counted apart."
         )
-    if any(len(analysis.fits) > 1 for analysis in answered):
+    verdicts = Counter(verdict.brief(each.robustness) for each in answered if each.robustness)
+    if said := [f"{brief} in {count:,}" for brief, count in verdicts.most_common() if brief]:
+        sentence += f" The conclusion {listed(said)}."
+    elif any(len(document.shown_fits) > 1 for document in answered):
         sentence += (
             f" In {differing:,} the methods differ on whether the interval excludes no effect."
         )

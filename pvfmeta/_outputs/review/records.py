@@ -18,6 +18,11 @@ FINDINGS_COLUMNS = ("analysis", "name", *findings.COLUMNS, "problem")
 REVIEW_SCHEMA = 1
 
 
+def columns(overview: Overview) -> list[str]:
+    """Those of `rows`."""
+    return [*COLUMNS, *["depends_on"] * overview.has_verdicts]
+
+
 def rows(overview: Overview) -> list[dict[str, Any]]:
     """A row for each analysis and method, or one for an analysis that has no answer."""
 
@@ -25,12 +30,18 @@ def rows(overview: Overview) -> list[dict[str, Any]]:
         analysis, cautions = document.analysis, findings_table.briefs(document)
         found = {f.method.key: {**f.row(overview.alpha), "problem": ""} for f in analysis.fits}
         found |= {name: {"problem": why} for name, why in analysis.left_out.items()}
-        return [{"method": m.key, **found[m.key], "cautions": cautions} for m in overview.methods]
+        shared = {
+            "cautions": cautions,
+            "depends_on": ";".join(getattr(document.robustness, "depends_on", ())),
+        }
+        keys = found if analysis.role else [method.key for method in overview.methods]
+        return [{"method": key, **found[key], **shared} for key in keys]
 
     return [
         _heading(item) | row
         for item, found in overview.each(of, "Tabulating")
-        for row in found or [{"method": "", "problem": item.problem, "cautions": ""}]
+        for row in found
+        or [{"method": "", "problem": item.problem, "cautions": "", "depends_on": ""}]
     ]
 
 
@@ -50,6 +61,7 @@ def record(overview: Overview) -> dict[str, Any]:
         own = {
             "published": records.strict(published._asdict()) if published else None,
             "problem": item.problem or None,
+            "comparison": item.comparison or None,
         }
         shared = ("schema", "version")
         results = {

@@ -14,6 +14,7 @@ from docx.shared import Inches, Pt, RGBColor
 from pvfmeta._outputs.blocks import Block, Figure, Listing, Paragraph, Section, Table
 from pvfmeta._outputs.escaping import one_line
 
+_SYMBOLS = {"tau": "τ", "tau2": "τ²", "I2": "I²", "R2": "R²", "chi2": "χ²", "inf": "∞"}
 _PAGE, _MARGIN = (11.0, 8.5), 0.65  # inches
 _WIDTH, _HEIGHT = _PAGE[0] - 2 * _MARGIN, _PAGE[1] - 2 * _MARGIN - 0.9
 
@@ -37,7 +38,7 @@ def _write(file: Any, blocks: Sequence[Block], level: int) -> None:
     for block in blocks:
         match block:
             case Paragraph(text, kind):
-                _paragraph(file, text, is_bold=kind in ("result", "caution"))
+                _paragraph(file, text, is_bold=kind in ("result", "caution", "heading"))
             case Table():
                 _heading(file, block.title, level + 1)
                 _table(file, block)
@@ -57,6 +58,12 @@ def _clean(text: str) -> str:
     return re.sub("[\ufffe\uffff]", "", one_line(text).encode(errors="replace").decode())
 
 
+def _typeset(text: str) -> str:
+    """A true minus does not break from its number, as a hyphen does."""
+    text = re.sub(r"(?<![^\s(\[])-(?=\.?\d|∞|inf\b)", "−", _clean(text))
+    return re.sub(r"(?<![\w'])(tau2?|I2|R2|chi2|inf)(?![\w'])", lambda m: _SYMBOLS[m[0]], text)
+
+
 def _heading(file: Any, text: str, level: int) -> None:
     for run in file.add_heading(_clean(text), level).runs if text else ():
         run.font.color.rgb, run.font.name = RGBColor(0, 0, 0), "Arial"
@@ -64,7 +71,7 @@ def _heading(file: Any, text: str, level: int) -> None:
 
 def _paragraph(file: Any, text: str, *, is_bold: bool = False) -> None:
     paragraph = file.add_paragraph()
-    paragraph.add_run(_clean(text)).bold = is_bold
+    paragraph.add_run(_typeset(text)).bold = is_bold
     paragraph.paragraph_format.space_before = Pt(4)
     paragraph.paragraph_format.space_after = Pt(0)
 
@@ -101,7 +108,7 @@ def _table(file: Any, table: Table) -> None:
             row._tr.get_or_add_trPr().append(OxmlElement(name))
         for column, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
             paragraph = cell.paragraphs[0]
-            paragraph.add_run(_clean(text)).bold = is_header
+            paragraph.add_run(_typeset(text) if column else _clean(text)).bold = is_header
             form = paragraph.paragraph_format
             form.space_before = form.space_after = Pt(2)
             form.keep_with_next = len(table.rows) < 12 and number < len(table.cells) - 1

@@ -59,6 +59,7 @@ class Outline:
     unchosen: list[int] = field(default_factory=list)  # study rows that the user left out
     subgroups: dict[str, Subgroup] = field(default_factory=dict)  # by RevMan's number
     pooling: Pooling = "total"
+    comparison: str = ""  # the name of its group of analyses
 
 
 @dataclass
@@ -227,13 +228,18 @@ def _package(table: Table, settings: File | None) -> dict[str, Outline]:
         _numbers(listed, "analysisgroup", "analysisnumber"), listed.rows, strict=True
     ):
         if number in analyses:
-            analyses[number].settings = _settings_of(listed, row)
+            own = analyses[number].settings = _settings_of(listed, row)
+            analyses[number].comparison = own.comparison
     return analyses
 
 
 def _revman(table: Table) -> tuple[Table, dict[str, Outline]]:
     """The names of the subgroups become a column, as in a data package."""
-    table = table.select([text not in ("0", "0.0") for text in texts(table, "outcomenumber")])
+    is_heading = [text in ("0", "0.0") for text in texts(table, "outcomenumber")]
+    headings = table.select(is_heading)
+    numbered = (text.removesuffix(".0") for text in texts(headings, "comparisonnumber"))
+    comparisons = dict(zip(numbered, texts(headings, "name"), strict=True))
+    table = table.select([not row for row in is_heading])
     keys = set(map(normalise, table.headers))
     numbers, groups = (
         _numbers(table, "comparisonnumber", "outcomenumber"),
@@ -265,7 +271,9 @@ def _revman(table: Table) -> tuple[Table, dict[str, Outline]]:
     for position, (number, label) in enumerate(zip(numbers, texts(table, "name"), strict=True)):
         if number not in analyses:
             own = _settings_of(table, table.rows[position]) if pooled[position] else Settings()
-            analyses[number] = Outline(label, own)
+            analyses[number] = Outline(
+                label, own, comparison=comparisons.get(number.partition(".")[0], "")
+            )
         (analyses[number].pooled_rows if pooled[position] else analyses[number].rows).append(
             position
         )

@@ -130,6 +130,7 @@ def extract(
         label_column=table.headers[export.columns["label"]],
         arms=settings.arms or ("Experimental", "Control"),
         favours=settings.favours,
+        authors=settings.authors,
         published=settings.published(measure)
         if same and not (request.where or request.exclude)
         else None,

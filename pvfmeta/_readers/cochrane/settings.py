@@ -28,6 +28,28 @@ _DATA_TYPES = {
 }
 
 
+_OF_THE_METHOD = ("statisticalmethod", "analysismodel", "heterogeneityestimator", "cimethod")
+
+
+def _authors_method(
+    method: str, model: str, estimator: str, interval: str
+) -> tuple[str, str] | None:
+    """None unless the settings are complete and known. RevMan 5 has only DL and Wald."""
+    by_tables = method in ("mh", "mantelhaenszel")
+    if method.startswith(("peto", "exp", "oe")):
+        return "fixed", "none"  # of the studies' own (O - E) / V
+    if not (by_tables or method in ("iv", "inversevariance")):
+        return None
+    if model.startswith(("fixed", "common")):
+        return "mantel_haenszel_revman" if by_tables else "fixed", "none"
+    moments = "dl_revman" if by_tables else "dl"
+    estimators = dict.fromkeys(("", "dl", "dersimonianlaird", "dersimonianandlaird"), moments)
+    estimators |= dict.fromkeys(("reml", "restrictedmaximumlikelihood"), "reml")
+    methods = {"": "random", "wald": "random", "waldtype": "random", "hksj": "hartung_knapp"}
+    is_known = model.startswith("random") and estimator in estimators and interval in methods
+    return (methods[interval], estimators[estimator]) if is_known else None
+
+
 @dataclass(frozen=True)
 class Settings:
     """None stands for what the export does not say."""
@@ -43,6 +65,8 @@ class Settings:
     method: str = ""
     shows_total: bool | None = None
     shows_subtotals: bool | None = None
+    authors: tuple[str, str] | None = None  # our names for its method and its heterogeneity
+    comparison: str = ""
 
     @classmethod
     def of(cls, row: Mapping[str, str]) -> "Settings":
@@ -73,6 +97,8 @@ class Settings:
             method,
             _TRUTH.get(normalise(cell("^overallestimates?$"))),
             _TRUTH.get(normalise(cell("^subgroupestimates?$"))),
+            _authors_method(*(normalise(cell(f"^{key}$")) for key in _OF_THE_METHOD)),
+            cell("^analysisgroupname$"),
         )
 
     def published(self, measure: str | None) -> Published | None:

@@ -83,7 +83,11 @@ def extract(table: Table, layout: Layout, request: Request) -> Dataset:
             if request.missing == "drop":
                 _leave_out_zeros(data)
             data.note(
-                read.from_medians[data.kept], f"{medians.HOW}, for", "conversion", f"{medians.HOW}."
+                read.from_medians[data.kept],
+                f"{medians.HOW}, for",
+                "conversion",
+                f"{medians.HOW}.",
+                medians.CITATIONS,
             )
             parts.append(_build(data, read.source, request.change))
         except NothingLeftError as error:

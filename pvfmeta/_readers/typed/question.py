@@ -6,14 +6,13 @@ import textwrap
 from collections.abc import Sequence
 
 from pvfmeta._effects.measures import MEASURES
-from pvfmeta._errors import InputError
+from pvfmeta._errors import InputError, by_caller
 from pvfmeta._readers.spellings import text_of
 from pvfmeta._readers.typed.reading import ONE_GROUP, Reading, Standing
 from pvfmeta._readers.typed.sheet import Sheet
 
 _MOST_OFFERED = 3
 _LISTED_COLUMNS = 500  # characters
-_OTHER_COLUMNS = "--column ROLE=HEADER or ROLE=#3 (in Python, columns={role: header})"
 _FULL_SETS = (
     "A full set is one of: effect, se (or variance); events1, total1, events2, total2; mean1, sd1, "
     "n1, mean2, sd2, n2; estimate, lower, upper (or interval); r, n; events1, time1, events2, "
@@ -38,7 +37,7 @@ def on_no_full_set(sheet: Sheet) -> NoFullSetError:
     if single and any(len(sheet.found.found[role]) > 1 for role in ("events", "mean")):
         single = None
     remedy = _offers(sheet, sheet.readings) or (
-        f"Recognised: {_recognised(sheet) or 'none'}. Name the others with {_OTHER_COLUMNS}. "
+        f"Recognised: {_recognised(sheet) or 'none'}. Name the others with {_other_columns()}. "
         f"{_FULL_SETS}"
     )
     error = NoFullSetError(f"{_what_is_lacking(sheet, single)} {remedy}")
@@ -53,6 +52,10 @@ def on_missing_header(sheet: Sheet) -> NoFullSetError:
         f"{', '.join(sheet.table.headers):.80}. Add one, or give --no-header and name the columns "
         "by position, as in --column effect=#2."
     )
+
+
+def _other_columns() -> str:
+    return "--column ROLE=HEADER or ROLE=#3" + by_caller("", " (in Python, columns={role: header})")
 
 
 def _what_is_lacking(sheet: Sheet, single: Reading | None) -> str:
@@ -116,7 +119,7 @@ def _offers(sheet: Sheet, readings: Sequence[Reading]) -> str:
         f"first study is then right.{' Arm 1 is the treated arm.' * ('1=' in lines[0])}"
         + "".join(lines[:_MOST_OFFERED])
         + "\nThere are further readings of this kind." * (len(lines) > _MOST_OFFERED)
-        + f"\nOr name other columns with {_OTHER_COLUMNS}."
+        + f"\nOr name other columns with {_other_columns()}."
     )
 
 

@@ -1,0 +1,39 @@
+"""Whether the conclusion of a fit holds."""
+
+import pandas as pd
+
+from pvfmeta._analyses.robustness import VALUES
+from pvfmeta._outputs import prose
+from pvfmeta._outputs.document import Document
+
+
+class RobustnessResults:
+    """The checks of one method's conclusion. Made by ``robustness`` of a fit or a comparison.
+
+    Attributes
+    ----------
+    depends_on : tuple of str
+        "method" if another method has another conclusion, and "study" if the loss of one does.
+    verdict : str
+        One or two sentences. It is empty for a measure that has no null value.
+    """
+
+    def __init__(self, document: Document) -> None:
+        assert document.robustness is not None
+        self.depends_on = document.robustness.depends_on
+        self.verdict = prose.verdict(document)
+        self._rows = document.robustness.rows()
+
+    def summary_frame(self) -> pd.DataFrame:
+        """Tabulate the checks.
+
+        Returns
+        -------
+        DataFrame
+            ``check``, ``kind``, ``estimate``, ``ci_low``, ``ci_upp``, ``pvalue`` and ``agrees``.
+            Where a check failed, ``agrees`` is None and ``problem`` says why.
+        """
+        return pd.DataFrame(self._rows, columns=["check", "kind", *VALUES, "agrees", "problem"])
+
+    def __repr__(self) -> str:
+        return f"<Robustness: {self.verdict or 'no verdict, since the measure has no null value'}>"
