@@ -62,7 +62,11 @@ class Subgroups:
         for name, part in parts.items():
             if name is not None:
                 try:
-                    groups.append(Group(name, part, Analysis.run(part, fit.settled, [fit.method])))
+                    if whole.role == "primary":
+                        found = Analysis.or_lone_study(part, fit.settled, fit.method)
+                    else:
+                        found = Analysis.run(part, fit.settled, [fit.method])
+                    groups.append(Group(name, part, found))
                 except (FitError, InputError) as error:
                     groups.append(Group(name, part, None, str(error)))
         own_rows = dataset is not whole.dataset

@@ -14,6 +14,9 @@ class DerSimonianLaird(Adjuster):
     name = "dl"
     aliases: tuple[str, ...] = ("dersimonian-laird",)
     label = "DL"
+    methods_sentence = (
+        "The between-study variance τ² was estimated by DerSimonian and Laird's method of moments"
+    )
     citation = (
         "DerSimonian R, Laird N (1986). Meta-analysis in clinical trials. Controlled Clinical "
         "Trials 7:177-188."
@@ -37,6 +40,7 @@ class PauleMandel(Adjuster):
     name = "pm"
     aliases: tuple[str, ...] = ("paule-mandel",)
     label = "PM"
+    methods_sentence = "The between-study variance τ² was estimated by Paule and Mandel's method"
     citation = (
         "Paule RC, Mandel J (1982). Consensus values and weighting factors. Journal of Research of "
         "the National Bureau of Standards 87:377-385."

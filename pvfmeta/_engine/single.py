@@ -269,6 +269,16 @@ class Analysis(_Uncached):
         )
 
     @classmethod
+    def or_lone_study(cls, dataset: Dataset, settings: Settings, method: Entry) -> "Analysis":
+        """As in RevMan, one study keeps its own interval if the method needs several."""
+        try:
+            return cls.run(dataset, settings, [method])
+        except FitError:
+            if dataset.studies.k > 1:
+                raise
+            return cls.run(dataset, settings, [registry.resolve("method", "fixed")])
+
+    @classmethod
     def recommended(cls, dataset: Dataset, alpha: float) -> "Analysis":
         """The companion never stands in for the recommended method."""
         methods = registry.resolve_all("method", RECOMMENDED_METHODS)
@@ -284,7 +294,7 @@ class Analysis(_Uncached):
         cls, dataset: Dataset, settings: Settings, method: Entry, alpha: float
     ) -> "Analysis":
         """The user's own method, and then the recommended analysis unless that is the same."""
-        own = cls.run(dataset, settings, [method])
+        own = cls.or_lone_study(dataset, settings, method)
         first = own.fits[0]
         try:
             second = first.beside(

@@ -86,7 +86,7 @@ def of_analysis(document: Document, *, predictions: bool = True) -> Content:
     footer = [f"Caution: {'; '.join(briefs)}"] * bool(briefs)
     footer.append(f"Heterogeneity: {heterogeneity_line(analysis.lead, write.show)}")
     if subgroups:
-        test = prose.subgroup_test(write.show, *subgroups.test).replace("chi2", "χ²")
+        test = prose.subgroup_test(write.show, subgroups).replace("chi2", "χ²")
         footer.append(f"Test for subgroup differences ({first.label}): {test}")
         footer += ["The total is of other rows than the subgroups."] * subgroups.has_own_rows
     predicted = [row.prediction for row in totals if row.prediction is not None]

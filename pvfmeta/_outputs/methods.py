@@ -115,7 +115,11 @@ class Methods:
         fits = document.shown_fits[: 1 if analysis.role == "primary" else None]
         combiners = [fit for fit in fits if fit.is_combiner]
         yield from self._combined(combiners, document.alpha) if combiners else ()
-        if described := [self._comparator(fit) for fit in fits if not fit.is_combiner]:
+        if not (combiners or fits[1:]):
+            yield f"The effects were pooled by this method: {self._named(fits[0].method)}."
+            if fits[0].adjuster and fits[0].adjustment.kind != "none":
+                yield self._explained(fits[0].adjuster, "The adjustment for heterogeneity was")
+        elif described := [self._comparator(fit) for fit in fits if not fit.is_combiner]:
             opening = "For comparison, the effects" if combiners else "The effects"
             ways = "these methods:" if described[1:] else "the method"
             yield f"{opening} were pooled by {ways} {'; '.join(described)}."
@@ -183,6 +187,8 @@ class Methods:
                 else ""
             )
             yield f"Each subgroup{by} was analysed alone by the {first.label} method{own}{same}."
+            if any(fit.studies.k == 1 for fit in document.subgroups.fits.values()):
+                yield "A subgroup of one study has that study's own interval."
             if document.subgroups.test[1]:
                 yield (
                     "The test for differences is the least sum, over a common mean, of the squared "

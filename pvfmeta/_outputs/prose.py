@@ -9,6 +9,7 @@ import numpy as np
 from pvfmeta._analyses import asymmetry
 from pvfmeta._analyses.companions import PRIOR_SCALE
 from pvfmeta._analyses.findings import RISKS, Findings
+from pvfmeta._analyses.subgroups import Subgroups
 from pvfmeta._effects.statistics import pooled_sd
 from pvfmeta._engine.single import Fit
 from pvfmeta._notes import of_kind
@@ -160,11 +161,14 @@ def _estimated(document: Document, fit: Fit, interval_name: str = "") -> str:
     return f"{document.show.natural(estimate)} ({name}{document.show.span(*limits)}{test})"
 
 
-def subgroup_test(show: Rounding, statistic: float, df: int, pvalue: float) -> str:
+def subgroup_test(show: Rounding, subgroups: Subgroups) -> str:
     """The test for differences between subgroups."""
+    statistic, df, pvalue = subgroups.test
     if not df:
         return "none, for want of two subgroups"
-    return f"chi2 = {statistic:.2f} on {df} df, p {numbers.equals(show.p(pvalue))}"
+    count = len(subgroups.groups)
+    among = f", among {df + 1} of the {count} subgroups" * (df + 1 < count)
+    return f"chi2 = {statistic:.2f} on {df} df, p {numbers.equals(show.p(pvalue))}{among}"
 
 
 def asymmetry_test(test: asymmetry.AsymmetryTest) -> str:

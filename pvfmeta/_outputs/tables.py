@@ -230,7 +230,7 @@ def subgroups(document: Document) -> list[Table]:
         *_limit_headers(document),
     ]
     table = Table(f"Subgroups: {subgroups.whole.label}", [*header, "p-value", "tau2", "I2"], rows)
-    test_row = ["Test", prose.subgroup_test(document.show, *subgroups.test)]
+    test_row = ["Test", prose.subgroup_test(document.show, subgroups)]
     return [_tested(document, table), Table("Differences between subgroups", (), [test_row])]
 
 

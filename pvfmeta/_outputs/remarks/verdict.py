@@ -72,7 +72,7 @@ def _by_study(found: Robustness, dataset: Dataset, show: Rounding) -> list[str]:
         for c in checks[:_MOST_NAMED]
     ]
     if (more := len(checks) - _MOST_NAMED) > 0:
-        others = "one other study" if more == 1 else f"any of {more:,} others"
+        others = "one other study" if more == 1 else f"each of {more:,} others"
         results.append(f"it also changes without {others}")
     opening = "It also depends" if found.disagreeing("method") else "The conclusion depends"
     return [f"{opening} on {'single studies' if checks[1:] else 'one study'}: {'; '.join(results)}"]
