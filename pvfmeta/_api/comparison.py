@@ -123,7 +123,8 @@ class Comparison(BaseResults, Mapping[str, MetaResults]):
             ``digits``, the decimals of every effect; ``robustness=True`` for the verdict, which a
             primary or recommended analysis has anyway; ``title``, the name of the outcome; and for
             the forest plot ``sort``, which is a header, "effect" or "weight", and ``show``, a list
-            of headers.
+            of headers. ``moderators`` adds a meta-regression: it is a list of headers, or a
+            mapping from names to one value for each study.
 
         Returns
         -------

@@ -3,9 +3,11 @@
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+from pvfmeta import _registry as registry
 from pvfmeta._analyses import sensitivity
 from pvfmeta._analyses.coverage import simulate_coverage
 from pvfmeta._analyses.findings import check_baseline
+from pvfmeta._analyses.regression import Regression, can_regress, regress
 from pvfmeta._analyses.robustness import check_robustness
 from pvfmeta._analyses.subgroups import Subgroups
 from pvfmeta._effects.dataset import Dataset
@@ -15,6 +17,7 @@ from pvfmeta._engine.single import Analysis
 from pvfmeta._errors import InputError, unknown_name
 from pvfmeta._outputs.document import Document
 from pvfmeta._outputs.look import Look
+from pvfmeta._readers.moderators import by_headers
 from pvfmeta._readers.per_study import study_groups, study_order
 from pvfmeta._readers.spellings import one_or_several
 from pvfmeta._readers.table import find_header
@@ -38,6 +41,7 @@ class Options:
     title: str | None = None
     sort: str | None = None
     show: Any = ()
+    moderators: Any = ()
 
     @classmethod
     def of(cls, given: dict[str, Any], known: tuple[str, ...] = ()) -> "Options":
@@ -63,7 +67,18 @@ def compose(analysis: Analysis, options: Options) -> Document:
     coverage = simulate_coverage(analysis, alpha) if options.coverage else None
     is_checked = bool(analysis.role) if options.robustness is None else options.robustness
     robustness = check_robustness(fit, alpha) if is_checked else None
-    return Document(analysis, alpha, steps, subgroups, coverage, look, baseline, robustness)
+    found = Document(analysis, alpha, steps, subgroups, coverage, look, baseline, robustness)
+    return replace(found, regression=_regression(analysis, options.moderators))
+
+
+def _regression(analysis: Analysis, moderators: Any) -> Regression | None:
+    """With the analysis's own estimator of tau2 if that takes moderators, and REML otherwise."""
+    if moderators is None or not len(moderators):
+        return None
+    given, adjuster = by_headers(analysis.dataset, moderators), analysis.settings.adjuster
+    if not can_regress(adjuster, analysis.studies):
+        adjuster = registry.resolve("heterogeneity", "reml")
+    return regress(analysis.dataset, given, adjuster, use_t=True)
 
 
 def subgroups_of(analysis: Analysis, by: Any) -> Subgroups | None:

@@ -1,12 +1,13 @@
 """`MetaAnalysis`: a set of studies, and the ways to fit it."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pvfmeta import _registry as registry
+from pvfmeta._analyses.regression import regress
 from pvfmeta._api.comparison import Comparison
 from pvfmeta._api.constructors import Constructors, Data, Labels
 from pvfmeta._api.fit_results import MetaResults
@@ -21,8 +22,12 @@ from pvfmeta._engine.single import Analysis
 from pvfmeta._errors import InputError, known_name
 from pvfmeta._numerics import Array
 from pvfmeta._outputs.numbers import rows_and_studies
+from pvfmeta._readers import moderators
 from pvfmeta._readers.per_study import aggregated
 from pvfmeta._registry.guesses import explains_slips
+
+if TYPE_CHECKING:
+    from pvfmeta._api.regression_results import MetaRegressionResults
 
 Method = str | Combiner | Comparator
 
@@ -261,6 +266,44 @@ class MetaAnalysis(Constructors):
             Its summary is short.
         """
         return Comparison(self, Analysis.recommended(self._dataset, check_alpha(alpha)))
+
+    def regress(
+        self,
+        formula: str,
+        *,
+        heterogeneity: str | Adjuster = "reml",
+        use_t: bool = True,
+        data: Any = None,
+    ) -> "MetaRegressionResults":
+        """Regress the effects on moderators. Studies that lack one are left out with a note.
+
+        Parameters
+        ----------
+        formula : str
+            The right side of a statsmodels formula, such as ``"dose + C(region)"``. It may use
+            the columns of the model's table, and ``se``. It is Python code: never build it from
+            text that you do not trust.
+        heterogeneity : str or Adjuster, default "reml"
+            The estimator of the residual tau2: "reml", "dl", "pm" or "none".
+        use_t : bool, default True
+            Knapp and Hartung's t tests; or else normal tests, which reject too often.
+        data : DataFrame, optional
+            Further columns, with a row for each study. They take the place of the model's own
+            columns of the same name.
+
+        Returns
+        -------
+        RegressionResults
+            statsmodels' own, with ``tau2``, ``i2``, ``r2``, ``test_moderators()``,
+            ``test_homogeneity()`` and ``plot(moderator)``.
+        """
+        from pvfmeta._api.regression_results import results_of
+
+        if not isinstance(use_t, bool | np.bool_):
+            raise InputError(f"use_t must be True or False, not {use_t!r}.")
+        adjuster = registry.resolve("heterogeneity", heterogeneity)
+        given = moderators.by_formula(self._dataset, formula, data)
+        return results_of(regress(self._dataset, given, adjuster, use_t=bool(use_t)))
 
     def __repr__(self) -> str:
         return f"<MetaAnalysis of {rows_and_studies(self.labels)}, measure {self.measure}>"

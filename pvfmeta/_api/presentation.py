@@ -71,7 +71,7 @@ class Presentation:
         return self._subject.csv()
 
     def plot(self, figure: str | None = None) -> "Figure":
-        """Draw "forest", "drapery", "density" or "funnel"; by default drapery above forest."""
+        """Draw "forest", "drapery", "density", "funnel" or "bubble"; by default the first two."""
         return self._subject.plot(figure)
 
     def save(

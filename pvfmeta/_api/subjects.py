@@ -40,7 +40,8 @@ class AnalysisSubject:
         return self.document.notes
 
     def cautions(self) -> list[str]:
-        return list(map(str, self.document.cautions))
+        found = self.document.regression
+        return [*map(str, self.document.cautions), *(found.cautions if found else ())]
 
     def summary(self) -> Any:
         from pvfmeta._outputs.summary import SafeSummary

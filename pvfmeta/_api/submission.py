@@ -53,7 +53,7 @@ def files_of(subject: AnalysisSubject | ReviewSubject, report: bytes) -> dict[st
     rows = []
     for ending, document in documents.items():
         names = ["forest", "drapery", *["funnel"] * (document.analysis.studies.k >= FEWEST_STUDIES)]
-        for name in names:
+        for name in names + ["bubble"] * bool(document.regression):
             figure = figures.by_name(document.for_journal(), name)
             for form in ("pdf", "tiff") if name == "forest" else ("pdf",):
                 files[f"{name}{ending}.{form}"] = style.render(figure, form)

@@ -4,6 +4,7 @@ import numpy as np
 
 from pvfmeta._contracts.heterogeneity import Heterogeneity
 from pvfmeta._contracts.parts import Adjuster
+from pvfmeta._effects.residuals import Residuals
 from pvfmeta._effects.statistics import QProfile, cochran_q, combine_effects, unlike_pairs
 from pvfmeta._numerics import Array
 
@@ -33,6 +34,9 @@ class DerSimonianLaird(Adjuster):
         excess = np.maximum(cochran_q(effect, variance) - (k - 1), 0)
         return Heterogeneity(tau2=excess / (total * pairs))
 
+    def residual_tau2(self, effect: Array, variance: Array, design: Array) -> float | None:
+        return Residuals.of(effect, variance, design).by_moments()
+
 
 class PauleMandel(Adjuster):
     """Additive: the tau2 at which Q equals its expectation, truncated at 0."""
@@ -50,6 +54,9 @@ class PauleMandel(Adjuster):
         profile = QProfile.of(effect, variance)
         tau2 = profile.tau2_where_q_is(max(effect.shape[-1] - 1.0, 1.0))
         return Heterogeneity(tau2=tau2.reshape(effect.shape[:-1]))
+
+    def residual_tau2(self, effect: Array, variance: Array, design: Array) -> float | None:
+        return Residuals.of(effect, variance, design).by_paule_mandel()
 
 
 class Multiplicative(Adjuster):
@@ -71,3 +78,6 @@ class Unadjusted(Adjuster):
 
     def estimate(self, effect: Array, variance: Array) -> Heterogeneity:
         return Heterogeneity()
+
+    def residual_tau2(self, effect: Array, variance: Array, design: Array) -> float | None:
+        return 0.0

@@ -6,6 +6,7 @@ import numpy as np
 
 from pvfmeta._contracts.heterogeneity import Heterogeneity
 from pvfmeta._contracts.parts import Adjuster
+from pvfmeta._effects.residuals import Residuals
 from pvfmeta._effects.statistics import QProfile
 from pvfmeta._numerics import CACHE_ELEMENTS, Array
 from pvfmeta._numerics.roots import solve
@@ -40,6 +41,9 @@ class Reml(Adjuster):
         wins = ~(heights < highest[rows])
         best[rows[wins]] = peaks[wins]
         return Heterogeneity(tau2=profile.tau2(best).reshape(effect.shape[:-1]))
+
+    def residual_tau2(self, effect: Array, variance: Array, design: Array) -> float | None:
+        return Residuals.of(effect, variance, design).by_reml()
 
 
 def _local_maxima(profile: QProfile) -> tuple[Array, Array]:

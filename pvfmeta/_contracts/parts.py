@@ -245,6 +245,13 @@ class Adjuster(Step, ABC):
         """
         raise NotImplementedError
 
+    def residual_tau2(self, effect: Array, variance: Array, design: Array) -> float | None:
+        """Optional: the tau2 that moderators leave in one data set, for meta-regression.
+
+        ``design`` has shape (studies, coefficients) and full rank, and includes any intercept.
+        """
+        return None
+
 
 class Provider(Step, ABC):
     """The source of each study's p-value function.

@@ -162,6 +162,9 @@ def _figures(document: Document) -> list[Block]:
         found.append(Figure("Confidence density", caption, partial(curves.density, document)))
     if document.analysis.studies.k >= asymmetry.FEWEST_STUDIES:
         found.append(Figure("Funnel plot", _on_funnel(document), partial(funnel.funnel, document)))
+    if document.regression:
+        caption = "Each bubble is a study, and its area is the study's weight in the regression."
+        found.append(Figure("Bubble plot", caption, partial(figures.bubble, document)))
     if document.coverage:
         caption = (
             "We simulated many meta-analyses like this one, in which the true mean is known. A "

@@ -8,6 +8,7 @@ from pathlib import Path
 from pvfmeta._analyses import companions
 from pvfmeta._analyses.coverage import Coverage
 from pvfmeta._analyses.findings import Findings
+from pvfmeta._analyses.regression import Regression
 from pvfmeta._analyses.robustness import Robustness
 from pvfmeta._analyses.sensitivity import Steps
 from pvfmeta._analyses.subgroups import Subgroups
@@ -33,6 +34,7 @@ class Document:
     look: Look = field(default_factory=Look)
     baseline_risk: float | None = None
     robustness: Robustness | None = None
+    regression: Regression | None = None
 
     @property
     def measure(self) -> Measure:
@@ -137,4 +139,5 @@ class Document:
     def notes(self) -> list[str]:
         """All of them as plain text. Only a caution that must open every output comes first."""
         opening, others = (of_kind(self.cautions, kind) for kind in ("opening", "caution"))
-        return list(map(str, [*opening, *self.routine_notes(), *others]))
+        own = [*self.regression.notes, *self.regression.cautions] if self.regression else []
+        return list(map(str, [*opening, *self.routine_notes(), *own, *others]))

@@ -6,10 +6,11 @@ from collections.abc import Iterator, Sequence
 
 from pvfmeta._analyses import asymmetry
 from pvfmeta._analyses.companions import PRIOR_SCALE
+from pvfmeta._builtin.comparators import HartungKnappModified
 from pvfmeta._builtin.half_normal import HalfNormal
 from pvfmeta._engine.single import Fit
 from pvfmeta._notes import of_kind
-from pvfmeta._outputs import numbers
+from pvfmeta._outputs import numbers, regression
 from pvfmeta._outputs.blocks import Paragraph
 from pvfmeta._outputs.document import Document
 from pvfmeta._outputs.numbers import counted, listed
@@ -209,6 +210,12 @@ class Methods:
             yield f"To check its robustness, the result was compared with {listed(cited)}."
         if any(check.kind == "study" for check in checks):
             yield "The analysis was also repeated without each study in turn."
+        if found := document.regression:
+            yield (
+                f"The effects were regressed on {listed(list(found.moderators.titles.values()))} "
+                f"by weighted least squares, with {regression.how(found)}"
+                f"{self._cite(found.adjuster.part.citation, HartungKnappModified.citation)}."
+            )
         for step in document.steps:
             yield (
                 f"The {step.whole.label} analysis was repeated with each study {step.verb} in "

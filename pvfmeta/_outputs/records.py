@@ -15,6 +15,7 @@ from pvfmeta._effects.statistics import Homogeneity, tau2_interval
 from pvfmeta._engine.single import Analysis, Fit
 from pvfmeta._inference.distribution import RESULT_COLUMNS
 from pvfmeta._numerics import Array
+from pvfmeta._outputs import regression
 from pvfmeta._outputs.document import Document
 from pvfmeta._outputs.escaping import csv_text
 from pvfmeta._outputs.remarks.verdict import verdict
@@ -66,6 +67,8 @@ def analysis_record(document: Document) -> dict[str, Any]:
         }
     if document.subgroups:
         further["subgroups"] = subgroups_record(document.subgroups, alpha)
+    if document.regression:
+        further["regression"] = regression.record(document.regression, alpha)
     if document.coverage:
         further["coverage"] = [row.record() for row in document.coverage.rows]
     return {

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pvfmeta import _registry as registry
 from pvfmeta._contracts.parts import arguments_of
@@ -63,6 +64,11 @@ def _presented(document: Document) -> tuple[list[str], list[str]]:
         lines.append("# The subgroups hold other rows than these. Read the file to get them.")
     elif document.subgroups:
         chosen["by"] = list(document.subgroups.names)
+    if found := document.regression:
+        chosen["moderators"] = {
+            title: [None if pd.isna(value) else value for value in found.every_study[name].tolist()]
+            for name, title in found.moderators.titles.items()
+        }
     for step in document.steps:
         ranks = step.order.argsort().tolist()
         chosen[step.kind] = True if ranks == sorted(ranks) else ranks

@@ -5,8 +5,8 @@ from pvfmeta._analyses.sensitivity import Steps
 from pvfmeta._contracts.studies import ROLES
 from pvfmeta._effects.statistics import Homogeneity, tau2_interval
 from pvfmeta._engine.single import Fit
-from pvfmeta._outputs import numbers, prose
-from pvfmeta._outputs.blocks import Table
+from pvfmeta._outputs import numbers, prose, regression
+from pvfmeta._outputs.blocks import Block, Table
 from pvfmeta._outputs.document import Document
 from pvfmeta._outputs.forest import Writer, observed_intervals
 from pvfmeta._outputs.numbers import capitalised, fixed, percent, share, significant
@@ -24,10 +24,12 @@ _BESIDE_EFFECTS = {
 }
 
 
-def further(document: Document) -> list[Table]:
+def further(document: Document) -> list[Block]:
     """The tables of the further analyses. Every format of an analysis and a review shows them."""
     own = (steps(document, each) for each in document.steps)
-    return [*robustness(document), *subgroups(document), *coverage(document), *own]
+    found = document.regression
+    moderated = regression.blocks(found, document.alpha, document.show) if found else []
+    return [*robustness(document), *subgroups(document), *moderated, *coverage(document), *own]
 
 
 def settings(document: Document) -> Table:

@@ -28,7 +28,7 @@ def study_order(dataset: Dataset, order: Any) -> Array:
         if len(listed) == len(set(listed)) == len(labels) and set(listed) == set(labels):
             position = {label: index for index, label in enumerate(labels)}
             return np.array([position[label] for label in listed])
-    return np.argsort(_sortable(_values(dataset, order, "order"), labels), kind="stable")
+    return np.argsort(_sortable(per_study(dataset, order, "order"), labels), kind="stable")
 
 
 def study_groups(
@@ -39,11 +39,11 @@ def study_groups(
         raise InputError(
             "The studies have no subgroup column. Name a column, or give one value per study."
         )
-    title = _title(dataset, by) or "Subgroup"
+    title = title_of(dataset, by) or "Subgroup"
     if isinstance(by, str) and title in dataset.columns:
         dataset = merging.rows_for_subgroups(dataset, title)
     is_typed = isinstance(by, str) and dataset.is_typed
-    values = _values(dataset, by, "by")
+    values = per_study(dataset, by, "by")
     if isinstance(by, str):
         values += [dataset.columns[title][row.position] for row in dataset.omitted]
     names, notes = values_of(values, title, is_typed=is_typed)
@@ -62,9 +62,9 @@ def aggregated(dataset: Dataset, by: Any, rho: Any) -> Dataset:
 
 
 def _aggregate(by: Any, rho: float, rows: Dataset, apart: str | None) -> Dataset:
-    labels, title = rows.studies.labels, _title(rows, by) or "by"
+    labels, title = rows.studies.labels, title_of(rows, by) or "by"
     is_typed = isinstance(by, str) and rows.is_typed
-    given = labels if by is None else _values(rows, by, "by")
+    given = labels if by is None else per_study(rows, by, "by")
     names, notes = values_of(given, title, is_typed=is_typed)
     if lacking := [label for label, name in zip(labels, names, strict=True) if name is None]:
         raise InputError(
@@ -77,13 +77,15 @@ def _aggregate(by: Any, rho: float, rows: Dataset, apart: str | None) -> Dataset
     return merging.aggregate(rows, list(map(str, names)), rho, apart).with_notes(after=notes)
 
 
-def _title(dataset: Dataset, by: Any) -> str:
+def title_of(dataset: Dataset, by: Any) -> str:
+    """The header that ``by`` names, or the name of a Series."""
     if isinstance(by, str) and dataset.columns:
         return list(dataset.columns)[find_header(list(dataset.columns), by)]
     return str(getattr(by, "name", None) or "")
 
 
-def _values(dataset: Dataset, given: Any, argument: str) -> list[Any]:
+def per_study(dataset: Dataset, given: Any, argument: str) -> list[Any]:
+    """One value for each study, from a header or from values in any order that can be told."""
     studies = dataset.studies
     if isinstance(given, str):
         if not dataset.columns:
@@ -91,7 +93,7 @@ def _values(dataset: Dataset, given: Any, argument: str) -> list[Any]:
                 f"{argument}={given!r} names a column, but the studies came from no table. Pass "
                 "one value per study."
             )
-        given = dataset.columns[_title(dataset, given)]
+        given = dataset.columns[title_of(dataset, given)]
     elif (labelled := by_labels(given, studies.labels)) is not None:
         return labelled
     elif isinstance(given, pd.Series):

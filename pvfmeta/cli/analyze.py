@@ -27,6 +27,11 @@ from pvfmeta.cli.options import FLAG, named
         "Fit the first method in each subgroup. Default: any subgroup column.",
         named("HEADER"),
     ),
+    (
+        "--moderator moderators",
+        "Regress the effects on this column; repeat for several.",
+        named("HEADER", multiple=True),
+    ),
     ("--coverage", "Simulate how often each interval holds the truth in studies like these.", FLAG),
     ("--leave-one-out", "Refit the first method without each study.", FLAG),
     (
@@ -44,7 +49,11 @@ from pvfmeta.cli.options import FLAG, named
     (
         "--figure",
         "Write only this figure to --plot.",
-        {"type": click.Choice(["forest", "drapery", "density", "funnel"], case_sensitive=False)},
+        {
+            "type": click.Choice(
+                ["forest", "drapery", "density", "funnel", "bubble"], case_sensitive=False
+            )
+        },
     ),
     ("--arms", "The names of arms 1 and 2.", named("NAME NAME", nargs=2)),
     (

@@ -1,14 +1,17 @@
 """The forest plots: of an analysis, beneath its drapery plot, and of sensitivity analyses."""
 
+from collections.abc import Callable
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pvfmeta._analyses.sensitivity import Steps
-from pvfmeta._errors import known_name
+from pvfmeta._errors import InputError, by_caller, known_name
 from pvfmeta._outputs import forest as content
 from pvfmeta._outputs.document import Document
 from pvfmeta._outputs.plots import style
+from pvfmeta._outputs.plots.bubble import bubbles
 from pvfmeta._outputs.plots.curves import density, drapery, draw_drapery
 from pvfmeta._outputs.plots.forest import MARGIN, PLOT_WIDTH, Forest
 from pvfmeta._outputs.plots.funnel import funnel
@@ -18,10 +21,20 @@ _DRAPERY_HEIGHT, _BETWEEN, _Y_AXIS = 250.0, 24.0, 50.0
 
 def by_name(document: Document, name: str | None) -> Figure:
     """Draw the figure that ``--figure`` names, or else the drapery plot above the forest plot."""
+    drawings: dict[str, Callable[[Document], Figure]]
     drawings = {"forest": forest, "drapery": drapery, "density": density, "funnel": funnel}
+    drawings["bubble"] = bubble
     if name is None:
         return drapery_above_forest(document)
     return drawings[known_name("figure", name, drawings)](document)
+
+
+def bubble(document: Document) -> Figure:
+    """Draw the studies against each moderator."""
+    if document.regression is None:
+        remedy = by_caller("--moderator HEADER", "present(moderators=[...])")
+        raise InputError(f"A bubble plot needs a moderator. Name one with {remedy}.")
+    return bubbles(document.regression, document.alpha)
 
 
 def forest(document: Document, ax: Axes | None = None) -> Figure:

@@ -1,0 +1,170 @@
+"""What the outputs say of a meta-regression."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pvfmeta._analyses.regression import Regression, RegressionTest
+from pvfmeta._effects.measures import MEASURES
+from pvfmeta._outputs import numbers
+from pvfmeta._outputs.blocks import Block, Listing, Paragraph, Table
+from pvfmeta._outputs.numbers import Rounding, fixed, percent, significant
+from pvfmeta._outputs.regression_style import two_columns
+
+NO_CAUSE = (
+    "An association across studies is not a cause: studies that differ in a moderator may differ "
+    "in other ways too, and what holds between studies need not hold between patients."
+)
+
+
+def coefficients(found: Regression, alpha: float) -> list[dict[str, Any]]:
+    """A row for each coefficient, on the analysis scale and on any ratio scale."""
+    fit = found.results()
+    low, high = fit.conf_int(alpha).T
+    columns = {"estimate": fit.params, "se": fit.bse, "statistic": fit.tvalues}
+    columns |= {"pvalue": fit.pvalues, "ci_low": low, "ci_upp": high}
+    if MEASURES[found.studies.measure].link == "log":
+        with np.errstate(over="ignore"):
+            ratios = np.exp([fit.params, low, high])
+        columns |= zip(("ratio", "ratio_low", "ratio_upp"), ratios, strict=True)
+    return [
+        {"name": name, **{key: float(values[i]) for key, values in columns.items()}}
+        for i, name in enumerate(found.names)
+    ]
+
+
+def how(found: Regression) -> str:
+    """The estimator and the test."""
+    tau2 = f"residual tau2 by {found.adjuster.label}"
+    test = "Knapp and Hartung's t tests" if found.use_t else "z tests"
+    return f"{'no residual tau2' if found.adjuster.name == 'none' else tau2} and {test}"
+
+
+def blocks(found: Regression, alpha: float, show: Rounding) -> list[Block]:
+    """For the outputs of an analysis."""
+    rows, measure = coefficients(found, alpha), show.measure
+    cells = [
+        [
+            row["name"],
+            *(significant(row[key]) for key in ("estimate", "se", "ci_low", "ci_upp")),
+            show.p(row["pvalue"]),
+        ]
+        for row in rows
+    ]
+    limits = [f"{percent(alpha)} {side}" for side in ("low", "high")]
+    header = ["Term", "Coefficient", "SE", *limits, "p-value"]
+    tests = (_test(test, show) for test in (found.test_moderators(), found.test_homogeneity()))
+    said = (
+        f"The meta-regression has {numbers.rows_and_studies(found.studies.labels)}, with "
+        f"{how(found)}. Test of the moderators: {next(tests)}. Residual heterogeneity: tau2 = "
+        f"{significant(found.tau2)}, I2 = {found.i2:.0%}, {next(tests)}. The moderators explain "
+        f"{found.r2:.0%} of the heterogeneity. {_baselines(found)}"
+    )
+    return [
+        Table(f"Meta-regression of the {measure.analysis_title}", header, cells),
+        *_ratios(found, rows, alpha),
+        *_cautions(found),
+        Paragraph(" ".join([said.strip(), *found.notes, NO_CAUSE])),
+    ]
+
+
+def summary(found: Regression, alpha: float, title: str | None) -> list[Block]:
+    """In the look of statsmodels."""
+    rows, letter = coefficients(found, alpha), "t" if found.use_t else "z"
+    left = [("Dep. Variable", found.model.endog_names), ("Model", "Meta-regression")]
+    left += [("Heterogeneity", found.adjuster.label)]
+    left += [("Test", "Knapp-Hartung" if found.use_t else "normal")]
+    sizes = [("No. Observations", found.studies.k), ("No. Studies", len(set(found.studies.labels)))]
+    sizes += [("Df Residuals", found.studies.k - len(rows)), ("Df Model", len(found.tested))]
+    header = ["", "coef", "std err", letter, f"P>|{letter}|"]
+    header += [f"[{alpha / 2:g}", f"{1 - alpha / 2:.12g}]"]
+    cells = [
+        [
+            row["name"],
+            *(significant(row[key], 4) for key in ("estimate", "se")),
+            fixed(row["statistic"], 3),
+            numbers.pvalue(row["pvalue"]) if row["pvalue"] < 0.0005 else fixed(row["pvalue"], 3),
+            *(significant(row[key], 4) for key in ("ci_low", "ci_upp")),
+        ]
+        for row in rows
+    ]
+    residual = [("tau2 (residual)", significant(found.tau2))]
+    residual += [("I2 (residual)", numbers.share(found.i2))]
+    residual += [("Heterogeneity explained", numbers.share(found.r2))]
+    tests = []
+    for name, test in [
+        (f"{'F' if found.use_t else 'chi2'} (moderators)", found.test_moderators()),
+        ("Q (residual)", found.test_homogeneity()),
+    ]:
+        tests += [(name, fixed(test.statistic, 3))]
+        tests += [(f"Prob({name.split()[0]})", numbers.pvalue(test.pvalue))]
+    return [
+        two_columns(title or "Meta-Regression Results", left, [(n, str(v)) for n, v in sizes]),
+        Table("", header, cells, "statsmodels"),
+        *_cautions(found),
+        two_columns("", residual, tests),
+        *_ratios(found, rows, alpha),
+        Listing("Notes", [*found.notes, *[NO_CAUSE] * bool(found.tested)]),
+    ]
+
+
+def record(found: Regression, alpha: float) -> dict[str, Any]:
+    """The JSON form."""
+
+    def finite(value: Any) -> Any:
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    def test(result: RegressionTest) -> dict[str, Any]:
+        return result._asdict() | {"df": np.asarray(result.df).tolist()}
+
+    return {
+        "moderators": list(found.moderators.titles.values()),
+        "heterogeneity": found.adjuster.name,
+        "use_t": found.use_t,
+        "k": found.studies.k,
+        "coefficients": [
+            {key: finite(value) for key, value in row.items()} for row in coefficients(found, alpha)
+        ],
+        "tau2": found.tau2,
+        "i2": found.i2,
+        "r2": finite(found.r2),
+        "test_moderators": test(found.test_moderators()),
+        "test_homogeneity": test(found.test_homogeneity()),
+        "notes": [*map(str, found.notes), NO_CAUSE],
+        "cautions": found.cautions,
+    }
+
+
+def _cautions(found: Regression) -> list[Paragraph]:
+    return [Paragraph(f"Caution: {caution}", "caution") for caution in found.cautions]
+
+
+def _test(test: RegressionTest, show: Rounding) -> str:
+    df = " and ".join(map(str, np.atleast_1d(test.df)))
+    name = "F" if isinstance(test.df, tuple) else "chi2"
+    return f"{name} = {test.statistic:.2f} on {df} df, p {numbers.equals(show.p(test.pvalue))}"
+
+
+def _baselines(found: Regression) -> str:
+    frame = found.moderators.frame
+    each = [
+        f"'{min(frame[name])}' for {title}"
+        for name, title in found.moderators.titles.items()
+        if frame[name].dtype.kind != "f"
+    ]
+    return f"Categories are compared with {numbers.listed(each)}." if each else ""
+
+
+def _ratios(found: Regression, rows: list[dict[str, Any]], alpha: float) -> list[Table]:
+    """The factor by which a unit of each term multiplies the ratio."""
+    measure, cells = MEASURES[found.studies.measure], []
+    if measure.link != "log":
+        return []
+    for row in rows:
+        # A factor for each year or milligram may differ from 1 only in a late decimal.
+        decimals = 1 - math.floor(math.log10(row["ci_upp"] - row["ci_low"]))
+        show = Rounding(measure, min(max(decimals, 2), 7))
+        cells.append([row["name"], *show.cells(row["estimate"], row["ci_low"], row["ci_upp"])])
+    header = ["Term", "Factor", f"{percent(alpha)} low", f"{percent(alpha)} high"]
+    return [Table(f"Factor on the {measure.title} for one unit of each term", header, cells)]
