@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 
 from pvfmeta import _registry as registry
 from pvfmeta._analyses.regression import regress
+from pvfmeta._analyses.two_sided import TwoSided
 from pvfmeta._api.comparison import Comparison
 from pvfmeta._api.constructors import Constructors, Data, Labels
 from pvfmeta._api.fit_results import MetaResults
 from pvfmeta._api.primary import Primary
+from pvfmeta._api.set_results import ConfidenceSet
 from pvfmeta._contracts.parts import Adjuster, Combiner, Comparator, Provider
 from pvfmeta._effects import formulas, merging, overlap, statistics
 from pvfmeta._effects.dataset import Dataset
@@ -266,6 +268,33 @@ class MetaAnalysis(Constructors):
             Its summary is short.
         """
         return Comparison(self, Analysis.recommended(self._dataset, check_alpha(alpha)))
+
+    def confidence_set(
+        self,
+        method: str | Combiner = "edgington",
+        *,
+        heterogeneity: str | Adjuster = "reml",
+        provider: str | Provider = "normal",
+        alpha: float = 0.05,
+    ) -> ConfidenceSet:
+        """Combine the studies' two-sided p-values. The set can be empty, or in several pieces.
+
+        Parameters
+        ----------
+        method : str or Combiner, default "edgington"
+            Any combiner.
+        heterogeneity, provider
+            As in `fit`. The adjuster must give one value, as "reml" does and "marginal" does not.
+        alpha : float, default 0.05
+            The set holds each mean effect whose combined p-value is alpha or more.
+
+        Returns
+        -------
+        ConfidenceSet
+        """
+        settings = Settings.of(heterogeneity, provider, "greater")
+        curve = TwoSided(self._dataset.studies, settings, registry.find("method", method))
+        return ConfidenceSet(self._dataset, curve, check_alpha(alpha))
 
     def regress(
         self,

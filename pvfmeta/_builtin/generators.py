@@ -68,7 +68,8 @@ class Normal(Generator):
         variance = rng.chisquare(2 * (arm - 1), effect.shape) / ((arm - 1) * arm)
         new_effect = mean_effect + tau * np.asarray(standard(rng, (n, 1)))[:, 0]
         truth: dict[str, Any] = {"mean": mean_effect, "tau2": tau**2, "new_effect": new_effect}
-        return Sample(effect=effect, variance=variance, data={"n": 2 * arm}, **truth)
+        data = {"n": 2 * arm, "n1": arm, "n2": arm, "df": 2 * (arm - 1)}
+        return Sample(effect=effect, variance=variance, data=data, **truth)
 
     def validate(self, *, distribution: Any, **levels: Any) -> None:
         check_numbers(levels)

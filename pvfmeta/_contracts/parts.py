@@ -91,6 +91,9 @@ class Step(Part):
         False if its curve may have steps, as those of permutation tests do.
     has_own_null : bool, default False
         True if it assumes other studies than the conformance checks of level can draw.
+    equivariant : bool, default True
+        False if its result does not follow a shift or a change of units of the effects, as with
+        the scale of a prior, or a choice made by a test of 0.
     uses_counts : bool, default False
         True if it does not rest on a study's normal approximation, so that sparse counts need no
         caution.
@@ -100,6 +103,7 @@ class Step(Part):
 
     smooth: bool = True
     has_own_null: bool = False
+    equivariant: bool = True
     uses_counts: bool = False
     methods_sentence: str = ""
 
@@ -136,7 +140,11 @@ class Combiner(Step, ABC):
         What ``method=`` and ``--method`` call it.
     label, citation : str, optional
         Its title in tables and plots, and its source for the report.
+    sides : {1, 2}, default 1
+        2 for a rule that is only for two-sided p-values, and so for ``confidence_set``.
     """
+
+    sides: int = 1
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -215,11 +223,7 @@ class Adjuster(Step, ABC):
     ----------
     name, label, citation : str
         As for `Combiner`.
-    equivariant : bool, default True
-        False if it has a setting in the units of the effects, such as the scale of a prior.
     """
-
-    equivariant: bool = True
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

@@ -14,6 +14,8 @@ from pvfmeta._inference.curve import SMALLEST_COMPLEMENT, SMALLEST_PVALUE, Curve
 from pvfmeta._numerics import Array
 from pvfmeta._registry.parts import Entry
 
+_MOST_SHOWN = 20
+
 
 @dataclass(eq=False)
 class DirectCurve(Curve):
@@ -68,7 +70,7 @@ class DirectCurve(Curve):
 
     def attribute(self, name: str) -> Array | None:
         """The distribution's se, df or tau2 for each data set, if it has one."""
-        value = getattr(self._distribution, name, None)
+        value = getattr(self._distribution, name, _frozen_parameters(self._distribution).get(name))
         if value is None or callable(value):
             return None
         shape = self.studies.effect.shape[:-1]
@@ -102,4 +104,21 @@ class DirectCurve(Curve):
         function: Any = getattr(self._distribution, method, None)
         answer = guards.call(self.comparator, function, values, rows=self.rows)
         shape = np.broadcast_shapes(values.shape, self.rows.shape)
-        return guards.as_numbers(self.comparator, answer, shape, self.rows)
+        try:
+            return guards.as_numbers(self.comparator, answer, shape, self.rows)
+        except PluginError as error:
+            # In a batch, the data would make one cause of failure count as many.
+            if self.studies.effect.ndim > 1 or self.studies.k > _MOST_SHOWN:
+                raise
+            data = f"effect={self.studies.effect.tolist()}, se={self.studies.se.tolist()}"
+            raise PluginError(f"{error} The data: {data}.", data_sets=error.data_sets) from None
+
+
+def _frozen_parameters(distribution: Any) -> dict[str, Any]:
+    """The se and df of SciPy's frozen normal or t distribution."""
+    family = getattr(getattr(distribution, "dist", None), "name", None)
+    if family not in ("norm", "t"):
+        return {}
+    names = ["df", "loc", "scale"][family == "norm" :]
+    given = dict(zip(names, distribution.args, strict=False)) | distribution.kwds
+    return {"se": given.get("scale", 1.0), "df": given.get("df")}

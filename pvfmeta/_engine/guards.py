@@ -52,7 +52,7 @@ def as_numbers(entry: Entry, values: Any, shape: tuple[int, ...], rows: Array) -
         raise PluginError(f"The {entry} returned {values!r:.60}. Return an array of numbers.")
     _check_shape(entry, array.shape, shape)
     if np.isnan(array).any():
-        raise fault(entry, _NAN, np.isnan(array), rows)
+        raise fault(entry, _on_nan(entry), np.isnan(array), rows)
     return array.astype(float, copy=False)
 
 
@@ -74,7 +74,7 @@ def as_pvalues(entry: Entry, values: Any, shape: tuple[int, ...], rows: Array) -
         least, most = _RANGES[name]
         if array.size and not least <= array.min() <= array.max() <= most:
             if np.isnan(array).any():
-                raise fault(entry, _NAN, np.isnan(array), rows)
+                raise fault(entry, _on_nan(entry), np.isnan(array), rows)
             outside = (array < least - _ROUNDING) | (array > most + _ROUNDING)
             if outside.any():
                 what = (
@@ -136,10 +136,16 @@ def _check_values(adjuster: Entry, found: Any, batch: tuple[int, ...], rows: Arr
             raise fault(adjuster, what, bad if found.weights is None else bad.T, rows)
 
 
-_NAN = (
-    "returned NaN. Look for 0 * inf or inf - inf where p-values reach 0 or 1, and use log_p, "
-    "log_q or z there."
-)
+def _on_nan(entry: Entry) -> str:
+    if entry.kind in ("combiner", "provider"):
+        return (
+            "returned NaN. Look for 0 * inf or inf - inf where p-values reach 0 or 1, and use "
+            "log_p, log_q or z there."
+        )
+    return (
+        "returned NaN. Look for 0 / 0, or a scale of 0, as when all the effects are equal. Where "
+        "the method is undefined, raise pvfmeta.FitError."
+    )
 
 
 def _check_shape(entry: Entry, shape: tuple[int, ...], expected: tuple[int, ...]) -> None:

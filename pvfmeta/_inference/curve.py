@@ -14,6 +14,7 @@ from pvfmeta._numerics import Array
 SMALLEST_PVALUE = 1e-300
 # The smallest tail that can be trusted when it is 1 minus a number near 1.
 SMALLEST_COMPLEMENT = 1e-12
+IF_STEPS = "A plugin whose curve has steps or jumps must declare smooth = False."
 
 
 @dataclass(frozen=True)
@@ -127,6 +128,6 @@ class Curve(ABC):
         return self.fail(
             "gives a curve that falls as mu grows. A combined p-value must rise with each "
             "study's p-value, and each of those with mu: look for a sign or a tail the wrong "
-            "way round.",
+            f"way round. {IF_STEPS}",
             where,
         )

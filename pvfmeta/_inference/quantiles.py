@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from pvfmeta._errors import FitError
-from pvfmeta._inference.curve import Curve, Landmarks
+from pvfmeta._inference.curve import IF_STEPS, Curve, Landmarks
 from pvfmeta._numerics import Array
 from pvfmeta._numerics.roots import Problems, Roots, solve
 
@@ -145,7 +145,7 @@ class Search:
             raise self.curve.fail(
                 f"has no single {level:g} quantile for these studies: to machine precision its "
                 "curve stays at that level over a range of mu. Allow for heterogeneity, or use "
-                "another method.",
+                f"another method. {IF_STEPS}",
                 unknown.reshape(shape),
                 FitError,
             )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvfmeta._inference.curve import Curve, Landmarks
+from pvfmeta._inference.curve import IF_STEPS, Curve, Landmarks
 from pvfmeta._numerics import Array
 
 _ACROSS, _AROUND = np.linspace(0, 1, 41)[:, None], np.linspace(-8, 8, 33)[:, None]
@@ -72,11 +72,13 @@ def check_quantiles(curve: Curve, landmarks: Landmarks, levels: Array, quantiles
     below, above = np.split(part.cdf(np.concatenate([mu - margin, mu + margin])).p, 2)
     astray = finite[:, rows] & ((below > levels + _MISS) | (above < levels - _MISS))
     if astray.any():
-        what = (
-            "gives quantiles that disagree with its own curve. Correct or remove its "
-            "statistic, critical_value, quantile or ppf."
-        )
-        raise part.fail(what, astray)
+        what = "gives a curve that does not rise steadily through its quantiles."
+        if curve.critical_value(0.5) is not None or curve.quantile(levels[:, 0]) is not None:
+            what = (
+                "gives quantiles that disagree with its own curve. Correct or remove its "
+                "statistic, critical_value, quantile or ppf."
+            )
+        raise part.fail(f"{what} {IF_STEPS}", astray)
 
 
 def jumps_at(curve: Curve, landmarks: Landmarks, mu: Array) -> bool:

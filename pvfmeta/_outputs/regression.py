@@ -165,6 +165,7 @@ def _ratios(found: Regression, rows: list[dict[str, Any]], alpha: float) -> list
         # A factor for each year or milligram may differ from 1 only in a late decimal.
         decimals = 1 - math.floor(math.log10(row["ci_upp"] - row["ci_low"]))
         show = Rounding(measure, min(max(decimals, 2), 7))
-        cells.append([row["name"], *show.cells(row["estimate"], row["ci_low"], row["ci_upp"])])
+        name = row["name"] + " (the ratio itself)" * (row["name"] == "Intercept")
+        cells.append([name, *show.cells(row["estimate"], row["ci_low"], row["ci_upp"])])
     header = ["Term", "Factor", f"{percent(alpha)} low", f"{percent(alpha)} high"]
     return [Table(f"Factor on the {measure.title} for one unit of each term", header, cells)]

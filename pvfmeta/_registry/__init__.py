@@ -71,6 +71,17 @@ def is_installed(entry: Entry) -> bool:
 
 
 def resolve(argument: str, choice: Any) -> Entry:
+    """As `find`, for a fit: a rule for two-sided p-values gives no confidence distribution."""
+    entry = find(argument, choice)
+    if entry.kind == "combiner" and entry.part.sides == 2:
+        raise InputError(
+            f"The {entry} is for two-sided p-values, so it gives no estimate and no single "
+            f"interval. In Python, use model.confidence_set({entry.name!r})."
+        )
+    return entry
+
+
+def find(argument: str, choice: Any) -> Entry:
     """Return the part that a name or an instance stands for, as the value of ``argument``."""
     if isinstance(choice, Entry):
         return choice

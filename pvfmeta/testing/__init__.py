@@ -2,6 +2,7 @@
 
 import contextlib
 import html
+import textwrap
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -10,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from pvfmeta import _registry as registry
-from pvfmeta._errors import InputError, PvfmetaWarning, unknown_name
+from pvfmeta._errors import InputError, PvfmetaError, PvfmetaWarning, unknown_name
 from pvfmeta._registry.parts import KINDS, Entry, qualified_name
 from pvfmeta.testing import _adjusters, _combiners, _comparators, _generators, _providers
+from pvfmeta.testing._cases import REFUSALS
 from pvfmeta.testing._common import ConformanceError
 
 __all__ = ["ConformanceError", "Report", "check", "parametrize_with_checks"]
@@ -89,8 +91,8 @@ def check(part: Any, *, raise_on_failure: bool = True) -> Report:
         except ConformanceError as error:
             failures[name] = str(error)
     invariant = None
-    if entry.kind == "combiner" and not failures:
-        with contextlib.suppress(InputError):
+    if entry.kind == "combiner" and entry.part.sides == 1 and not failures:
+        with contextlib.suppress(*REFUSALS):
             invariant = _combiners.is_orientation_invariant(entry)
     report = Report(str(entry), tuple(checks), failures, invariant)
     if failures and raise_on_failure:
@@ -126,7 +128,7 @@ def _entry(part: Any) -> Entry:
         known = {entry.name: entry for entry in reversed(registry.entries())}
         if (name := part.partition("(")[0].strip()) not in known:
             raise unknown_name("part", part, sorted(known))
-        return registry.resolve(known[name].address[0], part)
+        return registry.find(known[name].address[0], part)
     if not isinstance(part, tuple(KINDS.values())):
         raise InputError(
             f"{part!r} is not a part. Pass an instance of a Combiner, Adjuster, Provider, "
@@ -142,19 +144,24 @@ def _named_checks(entry: Entry) -> Iterator[tuple[str, Callable[[Any], None]]]:
             try:
                 with np.errstate(all="ignore"):
                     function(_entry(part))
-            except InputError:
-                # A part may refuse some data, but something must be left to check.
-                if function.__name__ == "shapes":
+            except Exception as error:
+                is_first = function.__name__ == "shapes"
+                # A part may refuse some data, but not be undefined for all that it accepts.
+                if not isinstance(error, InputError if is_first else REFUSALS):
+                    raise ConformanceError(f"{function.__name__}: {_explained(error)}") from error
+                if is_first:
                     warnings.warn(
                         f"The {entry} refuses the data of the checks, so little was checked.",
                         PvfmetaWarning,
                         stacklevel=2,
                     )
-            except Exception as error:
-                ours = isinstance(error, ConformanceError) or type(error).__module__.startswith(
-                    "pvfmeta"
-                )
-                what = error if ours else f"It raised {error!r}. Make it accept this check's input."
-                raise ConformanceError(f"{function.__name__}: {what}") from error
 
         yield function.__name__, run
+
+
+def _explained(error: Exception) -> str:
+    is_ours = isinstance(error, ConformanceError | PvfmetaError)
+    what = str(error) if is_ours else f"It raised {error!r}. Make it accept this check's input."
+    if example := getattr(error, "example", ""):
+        return f"{what} This shows it:\n\n{textwrap.indent(example, '    ')}\n"
+    return what

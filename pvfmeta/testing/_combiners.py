@@ -10,8 +10,18 @@ from pvfmeta._contracts.studies import Studies
 from pvfmeta._engine import guards
 from pvfmeta._numerics import Array
 from pvfmeta._registry.parts import Entry
-from pvfmeta.testing import _common
-from pvfmeta.testing._common import BATCH_SHAPE, NO_ROWS, STUDY_COUNTS, close, require, sample
+from pvfmeta.testing import _cases, _common
+from pvfmeta.testing._common import (
+    BATCH_SHAPE,
+    EACH_SHAPE,
+    FEW,
+    MANY,
+    NO_ROWS,
+    STUDY_COUNTS,
+    close,
+    require,
+    sample,
+)
 
 _NULL_DRAWS = 30_000
 
@@ -38,62 +48,89 @@ def _combine(entry: Entry, z: Array, se: Array) -> PValues:
     return guards.as_pvalues(entry, combined, z.shape[:-1], NO_ROWS)
 
 
-def shapes(entry: Entry) -> None:
-    for batch in (1,), (7,), BATCH_SHAPE:
-        z, se = sample(*batch, 5)
-        _combine(entry, z, se)
-        _combine(entry, z, se.reshape(-1, 5)[0])
-
-
-def batches(entry: Entry) -> None:
-    _common.require_rows_agree(
-        lambda z, se: _combine(entry, z[None], se).p[0], *sample(*BATCH_SHAPE, 5)
+def _code(entry: Entry, z: Array, se: Array) -> str:
+    return (
+        f"{_cases.studies_code(lambda: _studies(entry, se), 0 * se, se**2)}\n"
+        f"p = pm.PValues(z={_cases.array_code(z)})\n"
+        f"print(part.combine_studies(p, {_cases.array_code(se)}, studies))"
     )
 
 
-@_common.for_each_count
-def value_range(entry: Entry, k: int) -> None:
+def _rising(k: int) -> _cases.Case:
+    """Twelve data sets at one mu after another."""
+    effect, se = sample(12, k)
+    z = (np.linspace(-3, 3, 61)[:, None, None] - effect) / np.sqrt(se)
+    return z, se + 0 * z
+
+
+def _everywhere(k: int) -> _cases.Case:
     z, se = sample(200, k)
-    combined = _combine(entry, z + np.linspace(-4, 4, 200)[:, None], se)
+    return z + np.linspace(-4, 4, 200)[:, None], se
+
+
+on = _cases.runner(_code)
+_EXTREMES = np.array([[-40.0, 0, 45], [-1e4, 2e4, 1], [-1e9] * 3, [1e9] * 3])
+
+
+@on(*EACH_SHAPE[1:], or_else=MANY)
+def shapes(entry: Entry, z: Array, se: Array) -> None:
+    _combine(entry, z, se)
+    _combine(entry, z, se.reshape(-1, se.shape[-1])[0])
+
+
+@on(sample(*BATCH_SHAPE, 5), or_else=MANY)
+def batches(entry: Entry, z: Array, se: Array) -> None:
+    _common.require_rows_agree(lambda z, se: _combine(entry, z[None], se).p[0], z, se)
+
+
+@on(*map(_everywhere, STUDY_COUNTS))
+def value_range(entry: Entry, z: Array, se: Array) -> None:
+    combined = _combine(entry, z, se)
     require(close(combined.p + combined.q, 1), "Its p and q do not add up to 1. Correct one.")
 
 
-@_common.for_each_count
-def monotonicity(entry: Entry, k: int) -> None:
-    effect, se = sample(12, k)
-    mu = np.linspace(-3, 3, 61)[:, None, None]
+@on(*map(_rising, STUDY_COUNTS))
+def monotonicity(entry: Entry, z: Array, se: Array) -> None:
     require(
-        np.diff(_combine(entry, (mu - effect) / np.sqrt(se), se).p, axis=0) > -1e-9,
+        np.diff(_combine(entry, z, se[0]).p, axis=0) > -1e-9,
         "The combined p-value falls as the studies' p-values rise. Return the tail that is "
         "small when they are small: look for a sign, or sf in place of cdf.",
     )
 
 
-@_common.for_each_count
-def uniformity(entry: Entry, k: int) -> None:
+@on(*map(sample, STUDY_COUNTS))
+def uniformity(entry: Entry, _: Array, se: Array) -> None:
     if entry.part.has_own_null:
         return
-    levels = np.array([0.005, 0.025, 0.1, 0.3, 0.5, 0.7, 0.9, 0.975, 0.995])
+    k, levels = se.size, np.array([0.005, 0.025, 0.1, 0.3, 0.5, 0.7, 0.9, 0.975, 0.995])
     # Four Monte Carlo standard errors, and a little for a good approximation.
     allowed = 4 * np.sqrt(levels * (1 - levels) / _NULL_DRAWS) + 0.002
-    z = np.random.default_rng(k).standard_normal((_NULL_DRAWS, k))
-    combined = _combine(entry, z, sample(k)[1]).p
+    combined = _combine(entry, np.random.default_rng(k).standard_normal((_NULL_DRAWS, k)), se).p
     rates = (combined[:, None] <= levels).mean(axis=0)
-    if not entry.part.smooth:
+    excess = abs(rates - levels)
+    if entry.part.sides == 2:
+        excess = rates - levels  # a conservative rule keeps its level
+    elif not entry.part.smooth:
         # A curve with steps can be uniform only to within the size of one.
-        step = np.unique(combined.round(9), return_counts=True)[1].max() / _NULL_DRAWS
-        rates = levels + np.sign(rates - levels) * np.maximum(abs(rates - levels) - step, 0)
-    worst = np.argmax(abs(rates - levels) / allowed)
-    require(
-        abs(rates - levels) < allowed,
-        f"With {k} uniform p-values, the result is below {levels[worst]:g} in a share of "
-        f"{rates[worst]:.4f}, so its intervals would not have their level. Check the null "
-        "distribution, its scale and its degrees of freedom.",
-    )
+        excess -= np.unique(combined.round(9), return_counts=True)[1].max() / _NULL_DRAWS
+    worst = np.argmax(excess / allowed)
+    if excess[worst] >= allowed[worst]:
+        error = _common.ConformanceError(
+            f"With {k} uniform p-values, the result is below {levels[worst]:g} in a share of "
+            f"{rates[worst]:.4f}, so its intervals would not have their level. Check the null "
+            "distribution, its scale and its degrees of freedom."
+        )
+        code = (
+            f"{_cases.studies_code(lambda: _studies(entry, se), 0 * se, se**2)}\n"
+            f"p = pm.PValues(z=np.random.default_rng({k}).standard_normal(({_NULL_DRAWS}, {k})))\n"
+            f"combined = part.combine_studies(p, {_cases.array_code(se)}, studies)\n"
+            f"print(np.mean(np.asarray(combined) <= {levels[worst]:g}))"
+        )
+        raise _cases.show(error, entry, code)
 
 
-def inputs_unchanged(entry: Entry) -> None:
-    z, se = sample(7, 5)
+@on(FEW, or_else=MANY)
+def inputs_unchanged(entry: Entry, z: Array, se: Array) -> None:
     p = PValues(z=z)
     forms = p.p, p.q, p.log_p, p.log_q, p.z
     _common.require_unchanged(
@@ -106,47 +143,46 @@ def inputs_unchanged(entry: Entry) -> None:
     )
 
 
-def pickling(entry: Entry) -> None:
-    _common.require_same_after_pickling(entry, lambda part: _combine(part, *sample(7, 5)).p)
+@on(FEW, or_else=MANY)
+def pickling(entry: Entry, z: Array, se: Array) -> None:
+    _common.require_same_after_pickling(entry, lambda part: _combine(part, z, se).p)
 
 
-def tails(entry: Entry) -> None:
-    se = sample(3)[1]
-    _combine(entry, np.array([[-40.0, 0, 45], [-1e4, 2e4, 1], [-1e9] * 3, [1e9] * 3]), se)
+@on(*((z, sample(3)[1] + 0 * z) for z in (_EXTREMES, np.array([[-9.0] * 3, [9.0] * 3]))))
+def tails(entry: Entry, z: Array, se: Array) -> None:
+    combined = _combine(entry, z, se[0])
     if not entry.part.smooth:
         return  # a permutation test has a least p-value
-    combined = _combine(entry, np.array([[-9.0] * 3, [9.0] * 3]), se)
+    # A rule for two-sided p-values needs only its lower tail.
+    low, high = (z == -9).all(axis=-1), (z == 9).all(axis=-1) & (entry.part.sides == 1)
     require(
-        (combined.p[0] < 1e-6) & (combined.q[1] < 1e-6),
+        np.append(combined.p[low], combined.q[high]) < 1e-6,
         "It does not tend to 0 and 1 when all the p-values do. Do not clip or bound them.",
     )
     require(
-        combined.p[0] > 0 and (list(combined.given) == ["p"] or combined.q[1] > 0),
+        np.append(combined.p[low], combined.q[high & (list(combined.given) != ["p"])]) > 0,
         "A tail is exactly 0 where each study's is 1e-19. Avoid 1 - x: use p.q, p.log_p, "
         "p.log_q, and sf instead of 1 - cdf.",
     )
 
 
-def equivariance(entry: Entry) -> None:
-    z, se = sample(7, 5)
-    _common.require_equivariant(lambda _, factor: _combine(entry, z, se * factor).p)
+@on(FEW, or_else=MANY)
+def equivariance(entry: Entry, z: Array, se: Array) -> None:
+    _common.require_equivariant(entry, lambda _, factor: _combine(entry, z, se * factor).p)
 
 
-def study_order(entry: Entry) -> None:
-    z, se = sample(7, 5)
+@on(FEW, or_else=MANY)
+def study_order(entry: Entry, z: Array, se: Array) -> None:
     require(
         close(_combine(entry, np.roll(z, 2, -1), np.roll(se, 2, -1)).p, _combine(entry, z, se).p),
         "It depends on the order of the studies. Derive any weights from se, not from position.",
     )
 
 
-@_common.for_each_count
-def fast_path(entry: Entry, k: int) -> None:
+@on(*(sample(3, k) for k in STUDY_COUNTS))
+def fast_path(entry: Entry, effect: Array, se: Array) -> None:
     levels = np.array([0.025, 0.3, 0.5, 0.975])
-    effect, se = sample(3, k)
-    closed = entry.part.quantile(
-        PValues(levels[:, None, None]), lambda p, e=effect, s=se: e + s * p.z, se
-    )
+    closed = entry.part.quantile(PValues(levels[:, None, None]), lambda p: effect + se * p.z, se)
     if closed is not None:
         _require_levels(entry, np.asarray(closed), effect, se, levels[:, None], "quantile")
     critical = [entry.part.critical_value(float(level), se) for level in levels]
@@ -156,17 +192,17 @@ def fast_path(entry: Entry, k: int) -> None:
         "It defines only one of statistic and critical_value. Define both or neither.",
     )
     if statistic is not None:
-        root = _bisect(entry, effect, se, np.array([np.broadcast_to(c, 3) for c in critical]))
+        targets = np.array([np.broadcast_to(value, len(se)) for value in critical])
+        root = _bisect(entry, effect, se, targets)
         _require_levels(entry, root, effect, se, levels[:, None], "statistic or critical_value")
 
 
-def slopes(entry: Entry) -> None:
-    z, se = sample(5)
+@on(sample(5), or_else=sample(20))
+def slopes(entry: Entry, z: Array, se: Array) -> None:
     own = entry.part.log_slopes(PValues(z=z), se)
     if own is not None and entry.part.smooth:
-        rises = np.subtract(
-            *(_combine(entry, z + step * np.eye(5), se).z for step in (1e-5, -1e-5))
-        )
+        steps = 1e-5 * np.eye(z.size)
+        rises = _combine(entry, z + steps, se).z - _combine(entry, z - steps, se).z
         require(
             close(special.softmax(own), rises / rises.sum(), 1e-4),
             "Its log_slopes disagree with combine. Correct or remove them.",

@@ -3,14 +3,14 @@
 import contextlib
 import pickle
 from collections.abc import Callable
-from functools import partial, wraps
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pvfmeta._contracts.studies import ROLES, Studies
 from pvfmeta._effects.measures import MEASURES
-from pvfmeta._errors import InputError
+from pvfmeta._errors import FitError, InputError
 from pvfmeta._numerics import Array
 from pvfmeta._registry.parts import Entry
 
@@ -41,6 +41,13 @@ def sample(*shape: int) -> tuple[Array, Array]:
     rng = np.random.default_rng(shape)
     return rng.normal(0.3, 0.8, shape), rng.uniform(0.1, 0.6, shape) ** 2
 
+
+FEW, MANY = sample(7, 5), sample(7, 20)
+EACH_COUNT = [sample(7, k) for k in STUDY_COUNTS]
+EACH_SHAPE = [sample(*batch, 5) for batch in ((), (1,), (7,), BATCH_SHAPE)]
+# One study and tied effects are ordinary input: they need a value, or a FitError.
+TIED = [(np.full(k, 0.5), sample(k)[1]) for k in (1, 3)]
+STEPS = " If its curve has steps by design, declare smooth = False."
 
 Maker = Callable[[Array, Array], Studies]
 
@@ -87,7 +94,7 @@ def maker_for(run: Callable[[Studies], object]) -> Maker:
     makers: list[Maker] = [_plain, with_counts, with_columns, *_RAW]
     for maker in makers:
         for k in 5, 20:
-            with contextlib.suppress(InputError, KeyError):
+            with contextlib.suppress(InputError, FitError, KeyError):
                 run(maker(*sample(k)))
                 return maker
     return _plain
@@ -96,18 +103,6 @@ def maker_for(run: Callable[[Studies], object]) -> Maker:
 def has_units(maker: Maker) -> bool:
     """Whether its data can be shifted and scaled, which raw data cannot."""
     return maker in (_plain, with_columns)
-
-
-def for_each_count(check: Callable[[Entry, int], None]) -> Callable[[Entry], None]:
-    """Run a check with few and with many studies. A part may refuse some of those numbers."""
-
-    @wraps(check)
-    def run(entry: Entry) -> None:
-        for k in STUDY_COUNTS:
-            with contextlib.suppress(InputError):
-                check(entry, k)
-
-    return run
 
 
 def require_rows_agree(run: Callable[[Array, Array], Array], first: Array, second: Array) -> None:
@@ -150,13 +145,16 @@ def require_same_after_pickling(entry: Entry, run: Callable[[Entry], Array]) -> 
     )
 
 
-def require_equivariant(run: Callable[[float, float], Array]) -> None:
+def require_equivariant(entry: Entry, run: Callable[[float, float], Array]) -> None:
     """``run`` takes a shift and a factor for the data, and undoes them in what it returns."""
+    if not entry.part.equivariant:
+        return
     expected = run(0.0, 1.0)
     for shift, factor in MOVES:
         require(
             close(run(shift, factor), expected, 1e-6),
             f"Its result depends on the units: it changes when the data are shifted by {shift:g} "
             f"and multiplied by {factor:g}. Remove absolute tolerances and constants, normalise "
-            "any weights, and centre the effects before squaring them.",
+            "any weights, and centre the effects before squaring them. If the method itself "
+            "depends on them, declare equivariant = False.",
         )

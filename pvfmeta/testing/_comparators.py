@@ -1,23 +1,36 @@
 """The checks of a comparator."""
 
-import contextlib
 from typing import Any
 
 import numpy as np
 
 from pvfmeta._contracts.pvalues import PValues
-from pvfmeta._contracts.studies import Studies
+from pvfmeta._contracts.studies import Studies, take_studies
 from pvfmeta._engine import guards
-from pvfmeta._errors import FitError, InputError
+from pvfmeta._errors import InputError
 from pvfmeta._numerics import Array
 from pvfmeta._registry.parts import Entry
-from pvfmeta.testing import _common, _null
-from pvfmeta.testing._common import BATCH_SHAPE, NO_ROWS, STUDY_COUNTS, close, require, sample
+from pvfmeta.testing import _cases, _common, _null
+from pvfmeta.testing._common import (
+    BATCH_SHAPE,
+    EACH_COUNT,
+    EACH_SHAPE,
+    FEW,
+    MANY,
+    NO_ROWS,
+    STEPS,
+    STUDY_COUNTS,
+    TIED,
+    close,
+    require,
+    sample,
+)
 
 _LEVELS = np.array([0.025, 0.3, 0.6, 0.975])
 _NULL_DRAWS, _NULL_STUDIES = 1000, 10
 # Published methods cover 93% or more of these easy data sets. This is six standard errors below.
 _LEAST_COVERAGE = 0.88
+_LEAST_TAIL = 1e-6
 
 
 def _maker(entry: Entry) -> _common.Maker:
@@ -46,69 +59,77 @@ def _ask(entry: Entry, method: str, values: Array, effect: Array, variance: Arra
     return np.moveaxis(guards.as_numbers(entry, answer, (values.size, *batch), NO_ROWS), 0, -1)
 
 
-def shapes(entry: Entry) -> None:
-    for batch in (), (1,), (7,), BATCH_SHAPE:
-        for method in "cdf", "sf", "pdf", "ppf":
-            _ask(entry, method, _LEVELS[:2], *sample(*batch, 5))
-
-
-def batches(entry: Entry) -> None:
-    _common.require_rows_agree(
-        lambda *data: _ask(entry, "ppf", _LEVELS, *data), *sample(*BATCH_SHAPE, 5)
+def _code(entry: Entry, effect: Array, variance: Array) -> str:
+    return (
+        f"{_cases.studies_code(lambda: _studies(entry, effect, variance), effect, variance)}\n"
+        f"fitted = part.fit_studies(studies, {_cases.array_code(effect.var(axis=-1) / 2)})\n"
+        "print([fitted.cdf(mu) for mu in (-4.0, -1.0, 0.0, 1.0, 4.0)])"
     )
 
 
-def value_range(entry: Entry) -> None:
-    for k in STUDY_COUNTS:
-        p, q = (
-            _ask(entry, method, np.linspace(-4, 4, 33), *sample(7, k)) for method in ("cdf", "sf")
-        )
-        guards.as_pvalues(entry, PValues(p, q), p.shape, NO_ROWS)
-        require(close(p + q, 1), "Its cdf and sf do not add up to 1. Correct one.")
-    # One study and tied effects are ordinary input: they need a value, or a FitError.
-    for k in 1, 3:
-        with contextlib.suppress(FitError, InputError):
-            _ask(entry, "ppf", _LEVELS, np.full(k, 0.5), sample(k)[1])
+on = _cases.runner(_code)
 
 
-def monotonicity(entry: Entry) -> None:
-    for k in STUDY_COUNTS:
-        require(
-            np.diff(_ask(entry, "cdf", np.linspace(-4, 4, 81), *sample(7, k))) > -1e-9,
-            "Its cdf falls as mu grows. It must be the confidence that the effect is below mu.",
-        )
+@on(*EACH_SHAPE, or_else=MANY)
+def shapes(entry: Entry, effect: Array, variance: Array) -> None:
+    for method in "cdf", "sf", "pdf", "ppf":
+        _ask(entry, method, _LEVELS[:2], effect, variance)
 
 
-def inputs_unchanged(entry: Entry) -> None:
-    studies, tau2 = _studies(entry, *sample(7, 5)), sample(7)[1]
+@on(sample(*BATCH_SHAPE, 5), or_else=MANY)
+def batches(entry: Entry, effect: Array, variance: Array) -> None:
+    _common.require_rows_agree(lambda *data: _ask(entry, "ppf", _LEVELS, *data), effect, variance)
+
+
+@on(*EACH_COUNT, *TIED)
+def value_range(entry: Entry, effect: Array, variance: Array) -> None:
+    _ask(entry, "ppf", _LEVELS, effect, variance)
+    p, q = (_ask(entry, name, np.linspace(-4, 4, 33), effect, variance) for name in ("cdf", "sf"))
+    guards.as_pvalues(entry, PValues(p, q), p.shape, NO_ROWS)
+    require(close(p + q, 1), "Its cdf and sf do not add up to 1. Correct one.")
+
+
+@on(*EACH_COUNT)
+def monotonicity(entry: Entry, effect: Array, variance: Array) -> None:
+    require(
+        np.diff(_ask(entry, "cdf", np.linspace(-4, 4, 81), effect, variance)) > -1e-9,
+        "Its cdf falls as mu grows. It must be the confidence that the effect is below mu.",
+    )
+
+
+@on(FEW, or_else=MANY)
+def inputs_unchanged(entry: Entry, effect: Array, variance: Array) -> None:
+    studies, tau2 = _studies(entry, effect, variance), sample(len(effect))[1]
     arrays = studies.effect, studies.variance, tau2, *studies.data.values()
     _common.require_unchanged(lambda: entry.part.fit_studies(studies, tau2), *arrays)
 
 
-def pickling(entry: Entry) -> None:
-    _common.require_same_after_pickling(entry, lambda part: _ask(part, "ppf", _LEVELS, *sample(5)))
+@on(sample(5), or_else=sample(20))
+def pickling(entry: Entry, *data: Array) -> None:
+    _common.require_same_after_pickling(entry, lambda part: _ask(part, "ppf", _LEVELS, *data))
 
 
-def tails(entry: Entry) -> None:
-    fitted = _fit(entry, *sample(5))
+@on(sample(5), or_else=sample(20))
+def tails(entry: Entry, *data: Array) -> None:
+    fitted = _fit(entry, *data)
     if not entry.part.smooth:
         return  # a permutation test has a least p-value
-    far = fitted.cdf(np.array([-1e12])), _ask(entry, "sf", np.array([1e12]), *sample(5))
-    require(np.array(far) < 1e-6, "Its cdf does not tend to 0 and 1. Do not clip it.")
+    far = fitted.cdf(np.array([-1e12])), _ask(entry, "sf", np.array([1e12]), *data)
+    require(
+        np.array(far) < _LEAST_TAIL, f"Its cdf does not tend to 0 and 1. Do not clip it.{STEPS}"
+    )
     if not all(hasattr(fitted, method) for method in ("sf", "pdf", "ppf")):
         return
     low, high = fitted.ppf(np.array([1e-9, 1 - 1e-9]))
+    beyond = np.array([high + (high - low) / 4])
     require(
-        fitted.sf(np.array([high + (high - low) / 4])) > 0
-        or fitted.pdf(np.array([high + (high - low) / 4])) == 0,
+        fitted.sf(beyond) > 0 or fitted.pdf(beyond) == 0,
         "Its sf is exactly 0 where its density is not. Compute it directly, not as 1 - cdf.",
     )
 
 
-def equivariance(entry: Entry) -> None:
-    if not _common.has_units(_maker(entry)):
-        return
-    effect, variance = sample(7, 5)
+@on(FEW, or_else=MANY)
+def equivariance(entry: Entry, effect: Array, variance: Array) -> None:
     has_ppf = hasattr(_fit(entry, effect, variance), "ppf")
 
     def moved(shift: float, factor: float) -> Array:
@@ -117,57 +138,48 @@ def equivariance(entry: Entry) -> None:
             return _ask(entry, "ppf", _LEVELS, *data) / factor - shift
         return _ask(entry, "cdf", (_LEVELS + shift) * factor, *data)
 
-    _common.require_equivariant(moved)
+    if _common.has_units(_maker(entry)):
+        _common.require_equivariant(entry, moved)
 
 
-def fast_path(entry: Entry) -> None:
-    for k in STUDY_COUNTS if entry.part.smooth else ():
-        fitted, mu = _fit(entry, *sample(k)), _LEVELS
-        if hasattr(fitted, "ppf"):
-            mu = fitted.ppf(_LEVELS)
-            require(
-                close(fitted.cdf(mu), _LEVELS, 1e-6), "Its ppf does not undo its cdf. Correct one."
-            )
-        if hasattr(fitted, "pdf"):
-            slope = (fitted.cdf(mu + 1e-5) - fitted.cdf(mu - 1e-5)) / 2e-5
-            require(
-                close(fitted.pdf(mu), slope, 1e-3),
-                "Its pdf is not the slope of its cdf. Correct one.",
-            )
+@on(*map(sample, STUDY_COUNTS))
+def fast_path(entry: Entry, *data: Array) -> None:
+    fitted, mu = _fit(entry, *data), _LEVELS
+    if entry.part.smooth and hasattr(fitted, "ppf"):
+        mu = fitted.ppf(_LEVELS)
+        require(
+            close(fitted.cdf(mu), _LEVELS, 1e-6),
+            f"Its ppf does not undo its cdf. Correct one.{STEPS}",
+        )
+    if entry.part.smooth and hasattr(fitted, "pdf"):
+        slope = (fitted.cdf(mu + 1e-5) - fitted.cdf(mu - 1e-5)) / 2e-5
+        require(
+            close(fitted.pdf(mu), slope, 1e-3), "Its pdf is not the slope of its cdf. Correct one."
+        )
 
 
-def level(entry: Entry) -> None:
+@on(sample(_NULL_STUDIES))
+def level(entry: Entry, *_: Array) -> None:
     if entry.part.has_own_null:
         return
+    chosen = np.arange(_NULL_DRAWS * _NULL_STUDIES).reshape(_NULL_DRAWS, _NULL_STUDIES)
     # Studies with one true effect suit every method, the fixed-effect ones too.
-    for whole, _ in _null.studies_around(_null.TRUE_MEAN):
-        shape = _NULL_DRAWS, _NULL_STUDIES
-        effect, variance, *data = (
-            values[: shape[0] * shape[1]].reshape(shape)
-            for values in (whole.effect, whole.variance, *whole.data.values())
-        )
-        studies = Studies(
-            effect,
-            variance,
-            (),
-            whole.measure,
-            dict(zip(whole.data, data, strict=True)),
-            whole.kind,
-        )
+    for whole, _is_discrete in _null.studies_around(_null.TRUE_MEAN):
         try:
-            fitted = entry.part.fit_studies(studies, np.zeros(_NULL_DRAWS))
+            fitted = entry.part.fit_studies(take_studies(whole, chosen), np.zeros(_NULL_DRAWS))
         except (InputError, KeyError):
             continue
-        covered = np.mean(
-            abs(fitted.cdf(np.full((1, _NULL_DRAWS), _null.TRUE_MEAN)) - 0.5) <= 0.475
-        )
-        require(
-            covered >= _LEAST_COVERAGE,
+        distance = abs(np.ravel(fitted.cdf(np.full((1, _NULL_DRAWS), _null.TRUE_MEAN))) - 0.5)
+        if (covered := np.mean(distance <= 0.475)) >= _LEAST_COVERAGE:
+            return
+        error = _common.ConformanceError(
             f"Its 95% interval holds the true mean of {_NULL_STUDIES} homogeneous studies in a "
             f"share of {covered:.3f}, so it is far too narrow or biased. Look for a variance in "
-            "place of a standard error, or set has_own_null.",
+            "place of a standard error, or set has_own_null."
         )
-        return
+        worst = take_studies(whole, chosen[distance.argmax()])
+        call = f"print(part.fit_studies(studies, np.array(0.0)).cdf({_null.TRUE_MEAN}))"
+        raise _cases.show(error, entry, f"{_cases.code_of(worst)}\n{call}")
 
 
 CHECKS = (

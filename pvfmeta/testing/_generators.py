@@ -1,11 +1,14 @@
 """The checks of a generator."""
 
+from collections.abc import Callable
+from functools import wraps
+
 import numpy as np
 
 from pvfmeta._engine.scenarios import Grid
 from pvfmeta._numerics import Array
 from pvfmeta._registry.parts import Entry
-from pvfmeta.testing import _common
+from pvfmeta.testing import _cases, _common
 from pvfmeta.testing._common import require
 
 
@@ -45,4 +48,18 @@ def pickling(entry: Entry) -> None:
     _common.require_same_after_pickling(entry, lambda part: _drawn(part, 1))
 
 
-CHECKS = (shapes, seeding, independence, pickling)
+def _with_example(check: Callable[[Entry], None]) -> Callable[[Entry], None]:
+    @wraps(check)
+    def run(entry: Entry) -> None:
+        try:
+            check(entry)
+        except Exception as error:
+            first = Grid.of(entry, {}).scenarios()[0]
+            levels = first.levels | first.constants
+            _cases.show(error, entry, f"print(part.draw(np.random.default_rng(1), 3, **{levels}))")
+            raise
+
+    return run
+
+
+CHECKS = tuple(map(_with_example, (shapes, seeding, independence, pickling)))

@@ -1,5 +1,7 @@
 """Every installed part passes the kit, and each check catches a part built to fail it."""
 
+import textwrap
+
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -186,3 +188,24 @@ def test_the_command_exits_1_on_a_failure(cli):
     assert result.exit_code == 1
     assert result.stdout.count("FAILED") == 1
     assert "uniformity: With" in result.stdout
+
+
+@pytest.mark.parametrize("kind", [Combiner, Adjuster, Provider, Comparator, Generator])
+def test_each_failure_has_short_code_that_runs(kind):
+    for check in pm.testing.check(kind()).checks:
+        said = pm.testing.check(kind(check), raise_on_failure=False).failures[check]
+        code = textwrap.dedent(said.partition("This shows it:")[2])
+        assert 100 < len(code) < 1200, check
+        names = {}
+        try:
+            exec(code, names)
+        except ValueError as error:
+            assert (check, "read-only" in str(error)) == ("inputs_unchanged", True)
+        assert names["part"].check == check
+
+
+def test_the_data_of_a_failure_are_the_fewest_that_show_it():
+    said = pm.testing.check(Combiner("monotonicity"), raise_on_failure=False).failures
+    names = {}
+    exec(textwrap.dedent(said["monotonicity"].partition("This shows it:")[2]), names)
+    assert names["p"].shape == (2, 1, 2)

@@ -9,6 +9,7 @@ from pvfmeta_extras._selected import Selected
 from pvfmeta_extras._sidik_jonkman import SidikJonkman
 from pvfmeta_extras._sign_flip import SignFlip
 from pvfmeta_extras._skew_normal import SkewNormal
+from pvfmeta_extras._two_sided import HarmonicMean, TruncatedProduct
 
 HalfNormal = pm.HalfNormal
 
@@ -18,6 +19,7 @@ __all__ = [
     "EdgingtonWeighted",
     "HalfNormal",
     "HardyThompson",
+    "HarmonicMean",
     "HenmiCopas",
     "Lancaster",
     "Ordered",
@@ -25,6 +27,7 @@ __all__ = [
     "SidikJonkman",
     "SignFlip",
     "SkewNormal",
+    "TruncatedProduct",
 ]
 
 
@@ -32,7 +35,8 @@ __all__ = [
 def pvfmeta_combiners() -> list[pm.Combiner]:
     """Offer the combiners."""
     weighted = EdgingtonWeighted(), EdgingtonWeighted("inverse_variance")
-    return [*weighted, Cauchy(), Lancaster(), Ordered(), SignFlip()]
+    two_sided = HarmonicMean(), TruncatedProduct()
+    return [*weighted, Cauchy(), Lancaster(), Ordered(), SignFlip(), *two_sided]
 
 
 @pm.hookimpl
