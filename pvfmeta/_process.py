@@ -1,13 +1,14 @@
-"""Tuning for the processes that pvfmeta owns: its command and its workers, never a user's."""
+"""Keeping the memory of temporary arrays, so that a batch need not ask for it again."""
 
 from functools import cache
 
 
 @cache
 def keep_freed_memory() -> None:
-    """Stop glibc from returning each temporary array to the system, which slows large batches.
+    """Allocate and free one large array, which is never touched and so costs nothing.
 
-    It keeps blocks up to the largest that it has seen freed. This one is never touched.
+    glibc keeps freed blocks up to the largest size that it has seen. Otherwise it returns each
+    temporary array to the system, and a batch spends a third of its time on page faults.
     """
     import numpy as np
 

@@ -7,8 +7,9 @@ import numpy as np
 from pvfmeta._contracts.studies import KINDS_WITH_EVENTS, Studies, raw_columns
 from pvfmeta._effects.measures import MEASURES
 from pvfmeta._effects.statistics import pooled_sd
+from pvfmeta._engine.analysis import Analysis
 from pvfmeta._engine.settings import RECOMMENDED, RECOMMENDED_METHODS
-from pvfmeta._engine.single import Analysis, Fit
+from pvfmeta._engine.single import Fit
 from pvfmeta._errors import FitError, InputError
 
 PRIOR_SCALE = 0.5

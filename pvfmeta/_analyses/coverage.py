@@ -8,10 +8,10 @@ import numpy as np
 
 from pvfmeta import _registry as registry
 from pvfmeta._analyses.like import Like
+from pvfmeta._engine.analysis import Analysis
 from pvfmeta._engine.many import CELL_KEYS, Cell, Table, fit_cells
 from pvfmeta._engine.scenarios import DEFAULT_SEED, Grid, chunk_sizes
 from pvfmeta._engine.settings import RECOMMENDED, RECOMMENDED_METHODS
-from pvfmeta._engine.single import Analysis
 from pvfmeta._progress import progress_bar
 from pvfmeta._registry.parts import Entry
 

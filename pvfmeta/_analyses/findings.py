@@ -11,7 +11,7 @@ from pvfmeta._contracts.studies import ROLES, sizes_in
 from pvfmeta._effects.dataset import Dataset
 from pvfmeta._effects.measures import scale_of_risks
 from pvfmeta._effects.statistics import Homogeneity
-from pvfmeta._engine.single import Analysis
+from pvfmeta._engine.analysis import Analysis
 from pvfmeta._errors import InputError
 
 RISKS = ("baseline", "estimate", "ci_low", "ci_upp")

@@ -11,7 +11,7 @@ from pvfmeta._contracts.studies import take_studies
 from pvfmeta._engine.many import BatchFitter
 from pvfmeta._engine.single import Fit
 from pvfmeta._errors import FitError, InputError, PvfmetaError
-from pvfmeta._inference.curve import SUBSETS
+from pvfmeta._inference.curve import SUBSET_LIMITS, SUBSETS
 from pvfmeta._inference.distribution import RESULT_COLUMNS
 from pvfmeta._numerics import Array
 
@@ -96,7 +96,8 @@ def _alone(fit: Fit, subset: Array, alpha: float, columns: Sequence[str]) -> Ref
 
 def _together(fit: Fit, subsets: Array, alpha: float, columns: Sequence[str]) -> list[Refit] | None:
     """None for a plugin that needs what only a single fit has, such as the labels."""
-    fitter = BatchFitter(fit.settled, alpha, FitError, columns, SUBSETS)
+    accuracy = SUBSETS if "aucc" in columns else SUBSET_LIMITS
+    fitter = BatchFitter(fit.settled, alpha, FitError, columns, accuracy)
     try:
         table = fitter.fit_block(take_studies(fit.studies, subsets), fit.method)
     except PvfmetaError:

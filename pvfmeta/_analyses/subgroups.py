@@ -10,7 +10,8 @@ from scipy import special
 
 from pvfmeta._effects.dataset import Dataset
 from pvfmeta._effects.overlap import between_subgroups
-from pvfmeta._engine.single import Analysis, Fit
+from pvfmeta._engine.analysis import Analysis
+from pvfmeta._engine.single import Fit
 from pvfmeta._errors import FitError, InputError
 from pvfmeta._inference.common_mean import least_squared_probits
 from pvfmeta._notes import Note

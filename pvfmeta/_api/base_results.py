@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 from pvfmeta._analyses.asymmetry import AsymmetryTest, run_test
 from pvfmeta._api.composing import Options, compose
 from pvfmeta._api.robustness_results import RobustnessResults
+from pvfmeta._engine.analysis import Analysis
 from pvfmeta._engine.settings import USUAL
-from pvfmeta._engine.single import Analysis
 from pvfmeta._outputs import records
 from pvfmeta._outputs.document import Document
 

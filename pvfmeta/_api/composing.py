@@ -12,8 +12,8 @@ from pvfmeta._analyses.robustness import check_robustness
 from pvfmeta._analyses.subgroups import Subgroups
 from pvfmeta._effects.dataset import Dataset
 from pvfmeta._effects.measures import MEASURES
+from pvfmeta._engine.analysis import Analysis
 from pvfmeta._engine.settings import USUAL
-from pvfmeta._engine.single import Analysis
 from pvfmeta._errors import InputError, unknown_name
 from pvfmeta._outputs.document import Document
 from pvfmeta._outputs.look import Look

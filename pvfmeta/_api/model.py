@@ -19,8 +19,8 @@ from pvfmeta._effects import formulas, merging, overlap, statistics
 from pvfmeta._effects.dataset import Dataset
 from pvfmeta._effects.intake import Intake
 from pvfmeta._effects.measures import MEASURES
+from pvfmeta._engine.analysis import Analysis
 from pvfmeta._engine.settings import DEFAULT_METHODS, Settings, check_alpha
-from pvfmeta._engine.single import Analysis
 from pvfmeta._errors import InputError, known_name
 from pvfmeta._numerics import Array
 from pvfmeta._outputs.numbers import rows_and_studies

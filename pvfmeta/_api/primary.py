@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 from pvfmeta import _registry as registry
 from pvfmeta._effects.dataset import Dataset
+from pvfmeta._engine.analysis import Analysis
 from pvfmeta._engine.settings import Settings, check_alpha
-from pvfmeta._engine.single import Analysis
 from pvfmeta._errors import InputError, squeezed
 from pvfmeta._registry.parts import Entry
 

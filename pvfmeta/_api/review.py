@@ -15,6 +15,7 @@ from pvfmeta._api.review_results import ReviewResults
 from pvfmeta._contracts.parts import Adjuster, Provider
 from pvfmeta._effects import merging
 from pvfmeta._effects.dataset import Dataset
+from pvfmeta._engine.analysis import Analysis
 from pvfmeta._engine.settings import (
     DEFAULT_METHODS,
     RECOMMENDED,
@@ -22,7 +23,6 @@ from pvfmeta._engine.settings import (
     Settings,
     check_alpha,
 )
-from pvfmeta._engine.single import Analysis
 from pvfmeta._errors import InputError, PvfmetaError, unknown_name
 from pvfmeta._files import PathLike
 from pvfmeta._outputs import reproduce

@@ -10,8 +10,8 @@ from pvfmeta._analyses.hypotheses import HomogeneityTest
 from pvfmeta._analyses.subgroups import Subgroups
 from pvfmeta._api.base_results import Limits, Names
 from pvfmeta._api.composing import Options, compose
+from pvfmeta._engine.analysis import Analysis
 from pvfmeta._engine.settings import check_alpha
-from pvfmeta._engine.single import Analysis
 from pvfmeta._errors import unknown_name
 from pvfmeta._inference.distribution import RESULT_COLUMNS
 from pvfmeta._outputs import records

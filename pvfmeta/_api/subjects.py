@@ -10,7 +10,7 @@ import pandas as pd
 
 from pvfmeta._analyses.findings import check_baseline
 from pvfmeta._api.composing import Options, compose, rows_of_forest, subgroups_of
-from pvfmeta._engine.single import Analysis
+from pvfmeta._engine.analysis import Analysis
 from pvfmeta._errors import InputError, PvfmetaError, by_caller
 from pvfmeta._outputs import analysis as analysis_blocks
 from pvfmeta._outputs import findings_table, records, reproduce

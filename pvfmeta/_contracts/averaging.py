@@ -1,7 +1,7 @@
 """From a provider's curves without heterogeneity to their average over the random effect."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from pvfmeta._contracts.studies import Studies, origin, superset, take_data_sets
 from pvfmeta._errors import InputError, PluginError
 from pvfmeta._numerics import Array
 from pvfmeta._numerics.smoothing import Smoothed
+
+_FAR_Z = 1e6  # in place of an infinite bound, which would give some rules inf - inf
 
 
 class HasCurves(Protocol):
@@ -33,20 +35,47 @@ def bind_curves(
     tau2 = heterogeneity.tau2
     if not tau2.any():
         return provider.curves(studies)
-    smoothed, positions = _tabulated(provider, studies)
-    # A data set with a plain tau2 of 0 gets its exact curves, as it would alone.
-    exact = np.flatnonzero(tau2 == 0) if tau2.ndim == 1 else np.zeros(0, int)
-    curves = provider.curves(take_data_sets(studies, exact)) if exact.size else None
+    return Averaged(provider, studies, tau2)
+
+
+class Bracket(NamedTuple):
+    """Each study's z, of which some in the far tails are only known to lie within bounds."""
+
+    low: Array
+    high: Array
+    exactly: Callable[[Array], Array]  # takes marks of the values of mu at which z is needed
+
+
+class Averaged:
+    """The studies' p-value functions, each averaged over the random effect."""
+
+    def __init__(self, provider: HasCurves, studies: Studies, tau2: Array) -> None:
+        self.tau2, (self.smoothed, self.positions) = tau2, _tabulated(provider, studies)
+        # A data set with a plain tau2 of 0 gets its exact curves, as it would alone.
+        self.exact = np.flatnonzero(tau2 == 0) if tau2.ndim == 1 else np.zeros(0, int)
+        if self.exact.size:
+            self.curves = provider.curves(take_data_sets(studies, self.exact))
 
     @np.errstate(all="ignore")
-    def pvalues(mu: Array) -> PValues:
-        mu = np.broadcast_to(mu, np.broadcast_shapes(np.shape(mu), tau2.shape))
-        z = smoothed.probit(positions, mu[..., None], tau2[..., None])
-        if curves is not None:
-            z[..., exact, :] = curves(mu[..., exact]).z
+    def __call__(self, mu: Array) -> PValues:
+        mu = np.broadcast_to(mu, np.broadcast_shapes(np.shape(mu), self.tau2.shape))
+        z = self.smoothed.probit(self.positions, mu[..., None], self.tau2[..., None])
+        if self.exact.size:
+            z[..., self.exact, :] = self.curves(mu[..., self.exact]).z
         return PValues(z=z)
 
-    return pvalues
+    def bracket(self, mu: Array) -> Bracket:
+        """A far tail costs twenty times as much as the rest, and most results do not feel it."""
+        z, far, finish = self.smoothed.bracket(self.positions, mu[..., None], self.tau2[..., None])
+
+        def exactly(wanted: Array) -> Array:
+            finish((far != 0) & wanted[..., None])
+            return z
+
+        if not far.any():
+            return Bracket(z, z, exactly)
+        least, most = np.clip(self.smoothed.limits[:, self.positions], -_FAR_Z, _FAR_Z)
+        return Bracket(np.where(far < 0, least, z), np.where(far > 0, most, z), exactly)
 
 
 @np.errstate(all="ignore")

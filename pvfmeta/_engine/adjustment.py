@@ -76,7 +76,7 @@ class _Mixture(Adjustment):
         curve = MixtureCurve(
             base.within(accuracy.z), self.components, accuracy, self.landmarks, base.rows
         )
-        return ConfidenceDistribution(curve, self.landmarks, accuracy)
+        return ConfidenceDistribution(curve.with_slack(0.0), self.landmarks, accuracy)
 
     def sketch(self, curve: Curve) -> Curve:
         return curve.rough() if isinstance(curve, MixtureCurve) else curve

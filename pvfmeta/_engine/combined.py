@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pvfmeta._contracts.averaging import Averaged
 from pvfmeta._contracts.heterogeneity import Heterogeneity, take_values
 from pvfmeta._contracts.pvalues import PValues, TabulatedPValues
 from pvfmeta._contracts.studies import Studies, take_data_sets
@@ -14,6 +15,9 @@ from pvfmeta._errors import PluginError
 from pvfmeta._inference.curve import SMALLEST_COMPLEMENT, SMALLEST_PVALUE, Curve
 from pvfmeta._numerics import CACHE_ELEMENTS, Array, normal_table
 from pvfmeta._registry.parts import Entry
+
+# Relative to the smaller tail. The averaged p-values themselves are thirty times less exact.
+_BRACKET_ERROR = 2e-6
 
 
 @dataclass(eq=False)
@@ -27,6 +31,7 @@ class CombinedCurve(Curve):
     heterogeneity: Heterogeneity
     rows: Array
     from_table: bool = False
+    slack: float | None = None  # an absolute error in the cdf that may be spent on speed
 
     def __post_init__(self) -> None:
         self.cost = self.studies.k
@@ -38,7 +43,7 @@ class CombinedCurve(Curve):
     def given(self, heterogeneity: Heterogeneity) -> "CombinedCurve":
         """The same curve under another plug-in heterogeneity."""
         fixed = self.combiner, self.provider, self.less, self.studies
-        return CombinedCurve(*fixed, heterogeneity, self.rows, self.from_table)
+        return CombinedCurve(*fixed, heterogeneity, self.rows, self.from_table, self.slack)
 
     def take(self, rows: Array) -> "CombinedCurve":
         if self.rows.size == 1:
@@ -134,7 +139,9 @@ class CombinedCurve(Curve):
 
     def oriented(self, mu: Array) -> PValues:
         """The p-values as the combiner sees them."""
-        p = self.study_pvalues(mu)
+        return self._as_seen(self.study_pvalues(mu))
+
+    def _as_seen(self, p: PValues) -> PValues:
         p = p.flipped() if self.less else p
         return TabulatedPValues(z=p.z) if self.from_table and list(p.given) == ["z"] else p
 
@@ -143,7 +150,22 @@ class CombinedCurve(Curve):
         return guards.call(self.combiner, method, *arguments, self.se, rows=self.rows)
 
     def _combine(self, mu: Array) -> PValues:
-        p = self.oriented(mu)
+        if self.slack is None or not isinstance(self._bound, Averaged):
+            return self._combined(self.oriented(mu), mu)
+        # The combiner rises with each z. Where the bounds give one result, they are enough.
+        low, high, exactly = self._bound.bracket(mu)
+        first = self._combined(self._as_seen(PValues(z=low)), mu)
+        if high is low:
+            return first
+        second = self._combined(self._as_seen(PValues(z=high)), mu)
+        p, q = np.minimum(first.p, second.p), np.minimum(first.q, second.q)
+        gap = np.where(p < q, abs(first.p - second.p), abs(first.q - second.q))
+        if (is_open := gap > _BRACKET_ERROR * np.minimum(p, q) + self.slack).any():
+            found = self._combined(self._as_seen(PValues(z=exactly(is_open))), mu)
+            p, q = np.where(is_open, found.p, p), np.where(is_open, found.q, q)
+        return PValues(p, q)
+
+    def _combined(self, p: PValues, mu: Array) -> PValues:
         # Every valid rule is the identity for one study, even if its formula is approximate.
         if self.studies.k == 1:
             return guards.as_pvalues(self.provider, p[..., 0], mu.shape, self.rows)

@@ -15,6 +15,7 @@ from pvfmeta._errors import FitError, PvfmetaError
 from pvfmeta._inference.curve import BATCH, Accuracy
 from pvfmeta._inference.distribution import RESULT_COLUMNS
 from pvfmeta._numerics import Array
+from pvfmeta._process import keep_freed_memory
 from pvfmeta._registry.parts import Entry
 
 
@@ -59,6 +60,7 @@ class BatchFitter:
         return table
 
     def _fill(self, table: Table, method: Entry, whole: Pipeline, rows: Array) -> None:
+        keep_freed_memory()
         pending = [np.arange(rows.size)]
         while pending:
             chosen = pending.pop()

@@ -20,6 +20,7 @@ from pvfmeta._inference.quantiles import TOLERANCE, Search
 from pvfmeta._numerics import CACHE_ELEMENTS, Array
 
 _SMALLEST_WEIGHT = 1e-305  # below this, a weight underflows
+_NEGLIGIBLE = 5e-10  # in the cdf, for an area or a plot
 _GUESS_TOLERANCE = 3e-3  # a guess need be no better than the rough components are
 # A curve that is itself an integral is not known better than this.
 _LEAST_AREA_ERROR = 1e-5
@@ -57,21 +58,25 @@ class MixtureCurve(Curve):
         return replace(self, base=self.base.take(rows), columns=self.columns[rows])
 
     def rough(self) -> "MixtureCurve":
-        return replace(self, only=self.mixture.rough)
+        return replace(self.with_slack(_NEGLIGIBLE), only=self.mixture.rough)
+
+    def with_slack(self, error: float) -> "MixtureCurve":
+        return replace(self, base=replace(self.base, slack=error))
 
     def smallest_pvalue(self) -> float:
         return self.base.smallest_pvalue()
 
     def quantile(self, levels: Array) -> Array:
         landmarks, accuracy = self.landmarks.take(self.columns), self.accuracy
+        curve = self.with_slack(accuracy.root / 10 * np.minimum(levels, 1 - levels).min())
         if self.mixture.is_exact:
-            return Search(self, landmarks, levels, TOLERANCE).from_centre().x
-        guide = replace(self, only=self.mixture.guide(accuracy))
+            return Search(curve, landmarks, levels, TOLERANCE).from_centre().x
+        guide = replace(curve, only=self.mixture.guide(accuracy))
         guess = Search(guide, landmarks, levels, _GUESS_TOLERANCE).from_centre()
         # A trusted guess has its slope right to a few percent, and so has a step along it.
         trusted = self.mixture.trusted()[self.columns]
         share = np.where(trusted, accuracy.first_step, min(accuracy.first_step, accuracy.root))
-        return Search(self, landmarks, levels, accuracy.root).from_guess(guess, share).x
+        return Search(curve, landmarks, levels, accuracy.root).from_guess(guess, share).x
 
     def side_areas(self, anchors: Array) -> Array | None:
         if self.mixture.is_exact:
@@ -80,7 +85,7 @@ class MixtureCurve(Curve):
         finite = np.isfinite(anchors[[0, 2]] - anchors[1])
         finite &= ~self.mixture.has_infinite_mean_tau()[self.columns]
         areas, landmarks = np.full(finite.shape, np.inf), self.landmarks.take(self.columns)
-        for source, chosen in self._sources(anchors, finite.any(axis=0)):
+        for source, chosen in self.with_slack(_NEGLIGIBLE)._sources(anchors, finite.any(axis=0)):
             for sides in sides_in(finite & chosen, landmarks, anchors):
                 part = source if sides.is_whole else source.take(sides.rows)
                 if part.only is None:

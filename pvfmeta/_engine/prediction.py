@@ -1,6 +1,7 @@
 """A combiner's interval for the true effect of a new study."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -64,7 +65,8 @@ class _Predictive:
     def __init__(
         self, base: CombinedCurve, blocks: Iterable[Block], level: float, tolerance: float
     ) -> None:
-        self.base, self.level, self.tolerance = base, level, tolerance
+        self.level, self.tolerance = level, tolerance
+        self.base = replace(base, slack=tolerance * level / 20)
         taken = []
         for block in blocks:
             taken.append(np.stack([block.tau2, block.phi, block.weights]))

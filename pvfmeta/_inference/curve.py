@@ -46,7 +46,9 @@ BATCH = Accuracy(
     lump=3e-4, kink=4e-4, nodes=10, panels=1, root=6e-5, first_step=3e-4, stand_in=2.5e-3,
 )  # fmt: skip
 # Subsets of one data set are as accurate as single fits, but only a few are screened.
-SUBSETS = replace(SINGLE, screened=3)
+SUBSETS = replace(SINGLE, screened=2)
+# Without areas, the accuracy of a batch keeps the promises for single fits too.
+SUBSET_LIMITS = replace(BATCH, screened=2)
 
 
 class Landmarks(NamedTuple):

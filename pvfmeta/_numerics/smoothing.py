@@ -6,6 +6,7 @@ matrix product, so a spline through them is cheap to make. Where its error estim
 and in the far tails, the average is integrated directly. A kink gets a table of its own.
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -112,24 +113,42 @@ class Smoothed:
 
     def probit(self, curves: Array, x: Array, tau2: Array) -> Array:
         """The normal quantile of the average, for arguments that broadcast."""
-        scale = self.scale[curves]
+        z, far, finish = self.bracket(curves, x, tau2)
+        finish(far != 0)
+        return z
+
+    def bracket(
+        self, curves: Array, x: Array, tau2: Array
+    ) -> tuple[Array, Array, Callable[[Array], None]]:
+        """As `probit`, but beyond the table it gives the table's last value, which is a bound.
+
+        Also return -1 or 1 at those points, and a function that puts the true value at some.
+        """
+        scale, limits = self.scale[curves], self.limits[:, curves]
         x, tau2 = (x - self.centre[curves]) / scale, tau2 / scale**2
         c = 1 / np.sqrt(1 + tau2)
         t = x * c
         place = np.empty((2, *t.shape))
         place[0], place[1] = (np.clip(t, _T[0], _T[-1]) - _T[0]) / (_T[1] - _T[0]), c / _C[1]
         cell = place.astype(np.intp)
-        hard = self.is_rough.take((curves * _T.size + cell[0]) * _C.size + cell[1], mode="clip")
-        hard |= abs(t) > _T[-1]
+        rough = self.is_rough.take((curves * _T.size + cell[0]) * _C.size + cell[1], mode="clip")
+        far = (t > _T[-1]).view(np.int8) - (t < _T[0]).view(np.int8)
         z = splines.on_surfaces(self.table, curves, place)
+        rough &= far == 0
         if self.kinks is not None:
             beside, found = self.kinks.probit(curves, x, tau2)
-            z[beside], hard[beside] = found, False
-        if hard.any():
-            chosen = [np.broadcast_to(v, t.shape)[hard] for v in (curves, x, np.sqrt(tau2))]
-            pieces = np.array_split(np.array(chosen), 1 + chosen[0].size * 24 // CACHE_ELEMENTS, 1)
-            z[hard] = np.concatenate([self._direct(n.astype(int), *rest) for n, *rest in pieces])
-        return np.clip(z, *self.limits[:, curves], out=z)
+            z[beside], rough[beside], far[beside] = found, False, 0
+
+        def finish(wanted: Array) -> None:
+            if wanted.any():
+                chosen = [np.broadcast_to(v, t.shape)[wanted] for v in (curves, x, np.sqrt(tau2))]
+                count = 1 + chosen[0].size * 24 // CACHE_ELEMENTS
+                pieces = np.array_split(np.array(chosen), count, 1)
+                z[wanted] = np.concatenate([self._direct(n.astype(int), *v) for n, *v in pieces])
+            np.clip(z, limits[0], limits[1], out=z)
+
+        finish(rough)
+        return z, far, finish
 
     def _direct(self, curves: Array, x: Array, tau: Array) -> Array:
         """Integrate the smaller tail around its peak, by Gauss-Hermite if that will do."""

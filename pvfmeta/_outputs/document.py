@@ -14,7 +14,8 @@ from pvfmeta._analyses.sensitivity import Steps
 from pvfmeta._analyses.subgroups import Subgroups
 from pvfmeta._effects.measures import MEASURES, Measure
 from pvfmeta._effects.overlap import coincidences
-from pvfmeta._engine.single import Analysis, Fit
+from pvfmeta._engine.analysis import Analysis
+from pvfmeta._engine.single import Fit
 from pvfmeta._notes import Note, of_kind
 from pvfmeta._outputs.look import Look
 from pvfmeta._outputs.numbers import Rounding

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pvfmeta._effects.measures import MEASURES, Measure
-from pvfmeta._engine.single import Analysis, Fit
+from pvfmeta._engine.analysis import Analysis
+from pvfmeta._engine.single import Fit
 from pvfmeta._inference.curve import SMALLEST_PVALUE
 
 UNDEFINED = "n/a"

@@ -12,7 +12,8 @@ from pvfmeta._analyses.sensitivity import Steps
 from pvfmeta._analyses.subgroups import Subgroups
 from pvfmeta._contracts.studies import ROLES, Studies
 from pvfmeta._effects.statistics import Homogeneity, tau2_interval
-from pvfmeta._engine.single import Analysis, Fit
+from pvfmeta._engine.analysis import Analysis
+from pvfmeta._engine.single import Fit
 from pvfmeta._inference.distribution import RESULT_COLUMNS
 from pvfmeta._numerics import Array
 from pvfmeta._outputs import regression

@@ -83,7 +83,7 @@ def plot(found: TwoSided, intervals: Array, alpha: float, ax: "Axes | None") -> 
     ax.axhline(alpha, color=style.DARK_GREY, linewidth=0.9, linestyle=":")
     for ends in measure.to_natural(np.clip(intervals, *view)):
         ax.plot(ends, [alpha, alpha], "|-", color="#d55e00", linewidth=3, solid_capstyle="butt")
-    ax.set_ylim(0, 1.03)
+    ax.set_ylim(-0.03, 1.03)
     ax.set_ylabel("Two-sided p-value", size=style.FONT_SIZE)
     shape = numbers.counted(len(intervals), "piece", "pieces") if len(intervals) else "empty"
     title = f"{found.combiner.label}: {percent(alpha)} confidence set, {shape}"

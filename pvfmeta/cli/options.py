@@ -7,7 +7,6 @@ from typing import Any
 import click
 
 from pvfmeta._errors import InputError
-from pvfmeta._process import keep_freed_memory
 
 Decorator = Callable[[Any], Any]
 
@@ -18,10 +17,6 @@ class Command(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         ctx.meta["command"] = shlex.join(["pvfmeta", str(self.name), *args])
         return super().parse_args(ctx, args)
-
-    def invoke(self, ctx: click.Context) -> Any:
-        keep_freed_memory()
-        return super().invoke(ctx)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         groups: dict[str, list[tuple[str, str]]] = {}

@@ -12,7 +12,6 @@ from functools import cache
 from typing import Any
 
 from pvfmeta._errors import InputError, PvfmetaError, PvfmetaWarning
-from pvfmeta._process import keep_freed_memory
 from pvfmeta.simulation._plan import CellResult, Chunk, Plan
 
 Finished = Generator[tuple[str, list[CellResult]], None, None]
@@ -107,8 +106,6 @@ def _require_workers(client: Any) -> None:
 
 def _work(plan: Plan, chunk: Chunk, parent: int) -> tuple[str, list[CellResult]]:
     """``parent`` is the process that asked, or 0 on a cluster."""
-    if parent != os.getpid():
-        keep_freed_memory()
     if parent == os.getppid():
         _leave_with(parent)
     return chunk.name, plan.work(chunk)

@@ -56,6 +56,8 @@ def draw(measure, rng, shape):
     st.integers(0, 10**6),
 )
 def test_each_row_equals_the_single_fit(measure, method, heterogeneity, provider, k, seed):
+    if heterogeneity == "half_normal" and measure in ("RD", "MN"):
+        heterogeneity = "half_normal(scale=0.2)"  # these have units, and so no default scale
     build, data = draw(measure, np.random.default_rng(seed), (3, k))
     parts = {"heterogeneity": heterogeneity, "provider": provider}
 

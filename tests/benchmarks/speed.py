@@ -1,6 +1,6 @@
 """Time pvfmeta beside a plain SciPy baseline, in one run on one core.
 
-Run ``python tests/benchmarks/speed.py [PART]... [--review FILE] [--beside FOLDER]``.
+Run ``python tests/benchmarks/speed.py [PART]...``.
 docs/speed.md explains the figures.
 """
 
@@ -128,12 +128,6 @@ def recommended():
         ):
             exact, normal = seconds(*(partial(task, provider=p) for p in ("midp", "normal")))
             print(f"{name:>28} {measure}{exact / normal:7.1f}")
-
-
-def real_review(path):
-    command = "-m", "pvfmeta", "review", Path(path).absolute()
-    short, default = seconds(process(*command, "--recommended"), process(*command), repeats=2)
-    print(f"review --recommended: {short:.1f} s, {short / default:.1f} times the default review")
 
 
 def laboratory():
@@ -267,35 +261,13 @@ def memory():
             print(f"{name:>8}{n_sim:>8,} repetitions{peak:8.0f}{peak / peaks[1][1]:7.2f}")
 
 
-FIT_MANY = """
-import sys, timeit, pvfmeta as pm
-sys.path.append({!r})
-from speed import FIVE, STUDY_COUNTS, data_sets
-batches = [data_sets(20_000, k) for k in STUDY_COUNTS]
-task = lambda: [pm.fit_many(y, se=s, methods=FIVE) for y, s in batches]
-print(min(timeit.repeat(task, number=1, repeat=2)))
-"""
-
-
-def beside(folder):
-    program = FIT_MANY.format(str(Path(__file__).absolute().parent))
-    tasks = [process("-c", program, source=source) for source in (None, folder)]
-    ours, theirs = np.min([[float(task().stdout) for task in tasks] for _ in range(3)], axis=0)
-    print(f"fit_many: {ours:.2f} s, {ours / theirs:.2f} times that of {folder}")
-
-
 if __name__ == "__main__":
     listed = batches, adjusters, recommended, singles, coverage, laboratory, sheets, growth, memory
     parts = {part.__name__: part for part in listed}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}; by default all")
-    parser.add_argument("--review", help="a Cochrane export, on which to time --recommended")
-    parser.add_argument("--beside", help="a folder with other source, on which to time fit_many")
     chosen = parser.parse_args()
     print(f"Python {platform.python_version()}, NumPy {np.__version__}, {platform.machine()}")
-    for name in chosen.parts or ([] if chosen.review or chosen.beside else parts):
+    for name in chosen.parts or parts:
         print()
         parts[name]()
-    for task, argument in (real_review, chosen.review), (beside, chosen.beside):
-        if argument:
-            task(argument)

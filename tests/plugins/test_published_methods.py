@@ -104,9 +104,9 @@ def test_bonferronis_set_is_where_all_the_widened_intervals_meet(steroids):
 def test_they_run_on_the_papers_design_with_methods_that_need_sizes():
     methods = [KenwardRoger(), PetPeese(), "lancaster", "edgington_weighted(column='n1')"]
     design = pm.simulation.Design(
-        k=10, n_large=1, i2=0.3, n_sim=300, methods=methods, providers="t"
+        k=10, n_large=1, i2=0.3, n_sim=300, methods=methods, providers="t", heterogeneity="reml"
     )
-    frame = pm.simulation.run(design, jobs=1, progress=False).summary_frame()
+    frame = pm.simulation.run(design, jobs=1, progress=False).summary
     assert len(frame) == 4
     assert frame.coverage.between(0.8, 1).all()
 

@@ -1,7 +1,8 @@
 """The distribution of S, a weighted sum of uniform variables, for any number and any weights.
 
-The textbook formula has 2^k terms that cancel. Here G(x, n) = E[(x - S)+^n] / n! is found in one
-of two ways. Many comparable weights make S smooth, and its Laplace transform is inverted.
+The textbook formula has 2^k terms, and serves where they are few and do not cancel. Elsewhere
+G(x, n) = E[(x - S)+^n] / n! is found in one of two ways.
+Many comparable weights make S smooth, and its Laplace transform is inverted.
 Otherwise the largest weight w is integrated out, which barely cancels because it is the largest:
 G(x, n) = (G'(x, n + 1) - G'(x - w, n + 1)) / w, where G' belongs to the other weights.
 """
@@ -15,18 +16,38 @@ _MOST_TERMS, _TRUNCATION = 160, 1e-12
 # With fewer weights the transform never decays fast enough.
 _FEWEST_TO_INVERT = 7
 _POINTS_AT_ONCE = 2000
+_MOST_FOR_CORNERS, _MOST_CANCELLED = 10, 1e5
 
 
 @np.errstate(all="ignore")
 def lower_tail(total: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """P(S <= total), with weights along the last axis, for totals up to the median."""
     k = weights.shape[-1]
-    columns = np.broadcast_to(-np.sort(-weights, axis=-1), (*total.shape, k)).reshape(-1, k).T
-    x, result = total.ravel(), np.empty(total.size)
-    for start in range(0, x.size, _POINTS_AT_ONCE):
-        piece = slice(start, start + _POINTS_AT_ONCE)
-        result[piece] = _integrated_cdf(x[piece], np.ascontiguousarray(columns[:, piece]), 0)
-    return result.reshape(total.shape)
+    result = _by_corners(total, weights) if k <= _MOST_FOR_CORNERS else np.full(total.shape, np.nan)
+    if (left := np.isnan(result)).any():
+        columns = -np.sort(-np.broadcast_to(weights, (*total.shape, k))[left]).T
+        x, count = total[left], 1 + left.sum() // _POINTS_AT_ONCE
+        pieces = zip(np.array_split(x, count), np.array_split(columns, count, axis=1), strict=True)
+        result[left] = np.concatenate([_integrated_cdf(x, own.copy(), 0) for x, own in pieces])
+    return result
+
+
+def _by_corners(total: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The textbook formula, or NaN where it cancels. Points with one set of weights share work."""
+    k = weights.shape[-1]
+    chosen = np.arange(2 ** (k - 1)) >> np.arange(k)[:, None] & 1
+    own, other = weights @ chosen, weights @ (1 - chosen)
+    # Of two opposite corners, only the nearer can lie below the median.
+    signs = (-1.0) ** chosen.sum(axis=0) * np.where(own <= other, 1, (-1) ** k)
+    gaps = np.maximum(total[..., None] - np.minimum(own, other), 0)
+    terms = gaps.copy()
+    for bit in f"{k:b}"[1:]:
+        terms *= terms
+        if bit == "1":
+            terms *= gaps
+    found = np.einsum("...j,...j->...", terms, signs)
+    is_sound = (terms.sum(axis=-1) < _MOST_CANCELLED * found) & (found > 1e-280) | (total <= 0)
+    return np.where(is_sound, found / (math.factorial(k) * weights.prod(axis=-1)), np.nan)
 
 
 def _integrated_cdf(x: np.ndarray, weights: np.ndarray, order: int) -> np.ndarray:

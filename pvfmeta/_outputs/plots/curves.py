@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from pvfmeta._effects.measures import MEASURES
-from pvfmeta._engine.single import Analysis, Fit
+from pvfmeta._engine.analysis import Analysis
+from pvfmeta._engine.single import Fit
 from pvfmeta._numerics import Array
 from pvfmeta._outputs.document import Document
 from pvfmeta._outputs.forest import MOST_STUDIES

@@ -8,7 +8,8 @@ from pvfmeta._analyses import asymmetry, companions
 from pvfmeta._effects import overlap
 from pvfmeta._effects.measures import MEASURES
 from pvfmeta._effects.statistics import weighted_residuals
-from pvfmeta._engine.single import Analysis, Fit
+from pvfmeta._engine.analysis import Analysis
+from pvfmeta._engine.single import Fit
 from pvfmeta._errors import FitError
 from pvfmeta._notes import Note, of_kind
 from pvfmeta._outputs import numbers

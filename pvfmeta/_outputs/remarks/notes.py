@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from pvfmeta._analyses.subgroups import Subgroups
+from pvfmeta._engine.analysis import Analysis
 from pvfmeta._engine.pipeline import FEWEST_FOR_PREDICTION
-from pvfmeta._engine.single import Analysis, Fit
+from pvfmeta._engine.single import Fit
 from pvfmeta._inference.curve import SMALLEST_COMPLEMENT
 from pvfmeta._notes import of_kind
 from pvfmeta._outputs.numbers import counted, listed

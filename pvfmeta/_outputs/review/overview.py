@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from pvfmeta._effects.dataset import Dataset
+from pvfmeta._engine.analysis import Analysis
 from pvfmeta._engine.settings import Settings
-from pvfmeta._engine.single import Analysis, Fit
+from pvfmeta._engine.single import Fit
 from pvfmeta._errors import PvfmetaError
 from pvfmeta._outputs.document import Document
 from pvfmeta._outputs.numbers import counted, listed
