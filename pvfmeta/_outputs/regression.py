@@ -149,7 +149,7 @@ def _test(test: RegressionTest, show: Rounding) -> str:
 def _baselines(found: Regression) -> str:
     frame = found.moderators.frame
     each = [
-        f"'{min(frame[name])}' for {title}"
+        f"'{frame[name].sort_values().iloc[0]}' for {title}"
         for name, title in found.moderators.titles.items()
         if frame[name].dtype.kind != "f"
     ]

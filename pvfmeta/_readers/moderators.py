@@ -99,7 +99,9 @@ def _column(
         )
     has_text = not is_typed and any(isinstance(cell, str) and cell for cell in values)
     if stray or has_text or not numerals:
-        return pd.Series(names, dtype=object), notes
+        # The first category is the baseline, which must not depend on a capital letter.
+        known = sorted(filter(None, set(names)), key=lambda name: (name.casefold(), name))
+        return pd.Series(names, dtype=pd.CategoricalDtype(known) if is_typed else object), notes
     notation = cells.Notation.of(numerals.values(), (), None)
     numbers = np.full(len(values), np.nan)
     for row, numeral in numerals.items():

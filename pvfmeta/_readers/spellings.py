@@ -1,5 +1,6 @@
 """Which cells of a column are one value. A file's text is tidied, and Python's values are not."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -40,7 +41,8 @@ def values_of(cells: Sequence[Any], title: str, *, is_typed: bool) -> Values:
     typed = ["" if cell is None else text_of(cell) for cell in cells]
     spellings = defaultdict(list)
     for text in dict.fromkeys(typed):
-        spellings[text.casefold()].append(text)
+        key = unicodedata.normalize("NFKC", text).casefold()
+        spellings[key if key in MISSING else key.removesuffix(".")].append(text)
     names: dict[str, str | None] = {}
     notes: list[str] = []
     for key, own in spellings.items():
@@ -53,9 +55,9 @@ def values_of(cells: Sequence[Any], title: str, *, is_typed: bool) -> Values:
             notes += [f"In '{title}', {some_of(own)} was read as no value."] * bool(key)
         elif len(own) > 1:
             verdict = "were kept apart" if is_code else "were taken as one value"
-            notes.append(
-                Note(f"In '{title}', {some_of(own)} differ only in case, and {verdict}.", "rows")
-            )
+            how = "case" if len(set(map(str.casefold, own))) == 1 else "how they were typed"
+            said = f"In '{title}', {some_of(own)} differ only in {how}, and {verdict}."
+            notes.append(Note(said, "rows"))
     return Values([names[text] for text in typed], notes)
 
 

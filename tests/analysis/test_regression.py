@@ -207,3 +207,10 @@ def test_a_plugin_can_estimate_the_residual_tau2():
     model, frame = model_of("bcg")
     found = model.regress("ablat", heterogeneity=Known(), data=frame)
     np.testing.assert_allclose(found.model.weights, 1 / (model.variance + 0.3))
+
+
+def test_a_category_is_one_however_it_was_typed(tmp_path):
+    typed = ["Zo\u00eb", "zoe\u0308", "Zo\u00eb.", "adult", "\uff41dult", "Adult"]
+    found = pm.MetaAnalysis.from_file(sheet(tmp_path, typed)).regress("dose")
+    assert list(found.params.index) == ["Intercept", "dose[T.Zo\u00eb]"]
+    assert "taken as one value" in found.notes[0]

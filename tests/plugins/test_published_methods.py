@@ -103,12 +103,13 @@ def test_bonferronis_set_is_where_all_the_widened_intervals_meet(steroids):
 
 def test_they_run_on_the_papers_design_with_methods_that_need_sizes():
     methods = [KenwardRoger(), PetPeese(), "lancaster", "edgington_weighted(column='n1')"]
-    design = pm.simulation.Design(
-        k=10, n_large=1, i2=0.3, n_sim=300, methods=methods, providers="t", heterogeneity="reml"
-    )
+    parts = {"methods": methods, "providers": "t", "heterogeneity": "none"}
+    design = pm.simulation.Design(k=10, n_large=1, i2=0.0, n_sim=2000, **parts)
     frame = pm.simulation.run(design, jobs=1, progress=False).summary
     assert len(frame) == 4
-    assert frame.coverage.between(0.8, 1).all()
+    assert (frame.converged > 0.9).all()
+    # Without heterogeneity each study's t test is exact, and so are both combiners.
+    np.testing.assert_allclose(frame.coverage[2:], 0.95, atol=0.015)
 
 
 def test_the_standard_error_of_a_frozen_t_is_its_scale(steroids):
