@@ -45,7 +45,7 @@ def pvfmeta_adjusters() -> list[Adjuster]:
 @hookimpl
 def pvfmeta_providers() -> list[Provider]:
     """Return the built-in providers."""
-    return [providers.Normal(), providers.ExactMidP(), providers.StudentT(), providers.Auto()]
+    return [providers.Normal(), providers.MIDP, providers.StudentT(), providers.Auto()]
 
 
 @hookimpl

@@ -166,11 +166,11 @@ class Auto(Provider):
     label = "automatic"
 
     def delegate_for(self, studies: Studies) -> Provider:
-        return _NORMAL if studies.k < _FEWEST_FOR_MIDP or _refusal(studies) else _MIDP
+        return _NORMAL if studies.k < _FEWEST_FOR_MIDP or _refusal(studies) else MIDP
 
 
 # A batch's curves are tabulated once for each provider, so a delegate must stay the same object.
-_NORMAL, _MIDP, _FOR_RISK_RATIOS = Normal(), ExactMidP(), RiskRatioMidP()
+_NORMAL, MIDP, _FOR_RISK_RATIOS = Normal(), ExactMidP(), RiskRatioMidP()
 
 
 def _refusal(studies: Studies) -> str:

@@ -47,7 +47,6 @@ class Components(ABC):
     """The components of each data set of a batch."""
 
     kind: Kind = "additive"
-    is_exact = True  # whether `rough` is the whole mixture
 
     @property
     @abstractmethod
@@ -61,21 +60,6 @@ class Components(ABC):
     def blocks(self, accuracy: Accuracy) -> Iterator[Block]:
         """The whole mixture, from small values to large, for as long as it is asked for."""
         yield self.rough
-
-    def stand_ins(self, accuracy: Accuracy) -> list[Block]:
-        """Fewer components that may give the bulk of the curve, the cheapest first."""
-        return []
-
-    def guide(self, accuracy: Accuracy) -> Block:
-        """The cheapest components from which to start a search."""
-        return self.rough
-
-    def trusted(self) -> Array:
-        """The data sets whose far tails `rough` gets right too."""
-        return np.ones(self.rough.remaining.size, bool)
-
-    def has_infinite_mean_tau(self) -> Array:
-        return np.zeros(self.rough.remaining.size, bool)
 
 
 class Listed(Components):
@@ -122,8 +106,6 @@ class Quadrature(Components):
     panels are added for as long as they matter.
     """
 
-    is_exact = False
-
     def __init__(
         self, adjuster: Entry, studies: Studies, law: Tau2Distribution, rows: Array
     ) -> None:
@@ -151,6 +133,7 @@ class Quadrature(Components):
         return Block(tau2, np.ones_like(tau2), weights, np.zeros(self.unit.size))
 
     def stand_ins(self, accuracy: Accuracy) -> list[Block]:
+        """Fewer components that may give the bulk of the curve, the cheapest first."""
         if accuracy not in self._stand_ins:
             # The more studies, the less tau2 is in doubt, and the fewer nodes match the rough ones.
             self._stand_ins[accuracy] = (
@@ -161,6 +144,7 @@ class Quadrature(Components):
         return self._stand_ins[accuracy]
 
     def guide(self, accuracy: Accuracy) -> Block:
+        """The cheapest components from which to start a search."""
         return min([*self.stand_ins(accuracy), self.rough], key=lambda block: len(block.tau2))
 
     def _condense(self, blocks: Iterable[Block], count: int) -> Block:
@@ -178,6 +162,7 @@ class Quadrature(Components):
         return Block(tau2, np.ones_like(tau2), weights * nodes, np.zeros(variance.size))
 
     def trusted(self) -> Array:
+        """The data sets whose far tails `rough` gets right too."""
         widest = self.studies.variance.max(axis=-1).reshape(-1)
         return widest - self.unit < _SINGLE_SCALE * (self.unit + self._median)
 

@@ -18,6 +18,8 @@ from pvfmeta._numerics import Array
 from pvfmeta._process import keep_freed_memory
 from pvfmeta._registry.parts import Entry
 
+Blocks = Sequence[tuple[Array, Studies]]
+
 
 @dataclass
 class Table:
@@ -37,11 +39,14 @@ class BatchFitter:
     columns: Sequence[str] = RESULT_COLUMNS  # may also hold data_skewness, pi_low and pi_upp
     accuracy: Accuracy = BATCH
 
-    def fit(self, batch: Batch, methods: Sequence[Entry]) -> list[Table]:
+    def fit(
+        self, batch: Batch, methods: Sequence[Entry], blocks: Blocks | None = None
+    ) -> list[Table]:
+        """Fitters that are given the same ``blocks`` of a batch share its providers' tables."""
         tables = [
             Table({name: np.full(batch.size, np.nan) for name in self.columns}) for _ in methods
         ]
-        for rows, studies in batch.blocks():
+        for rows, studies in blocks or batch.blocks():
             if not studies.k:
                 why = "No study is left: each has no events, or only events, in both arms."
                 for table in tables:
@@ -117,9 +122,10 @@ def fit_cells(
     keys = [tuple((entry.key, entry.origin) for entry in cell) for cell in cells]
     distinct = dict(zip(keys, cells, strict=True))
     found: dict[tuple[Any, ...], Table] = {}
+    blocks = list(batch.blocks())
     for shared, first in {key[1:]: cell for key, cell in distinct.items()}.items():
         alike = {key: cell.method for key, cell in distinct.items() if key[1:] == shared}
         settings = Settings(first.adjuster, first.provider, alternative)
         fitter = BatchFitter(settings, alpha, PvfmetaError, columns)
-        found |= dict(zip(alike, fitter.fit(batch, list(alike.values())), strict=True))
+        found |= dict(zip(alike, fitter.fit(batch, list(alike.values()), blocks), strict=True))
     return [found[key] for key in keys]

@@ -13,7 +13,7 @@ from scipy import special
 from pvfmeta._contracts.heterogeneity import plug_in
 from pvfmeta._contracts.pvalues import PValues
 from pvfmeta._engine.combined import CombinedCurve
-from pvfmeta._engine.components import Block, Components
+from pvfmeta._engine.components import Block, Components, Quadrature
 from pvfmeta._inference.area import checked_areas, sides_in
 from pvfmeta._inference.curve import Accuracy, Curve, Landmarks
 from pvfmeta._inference.quantiles import TOLERANCE, Search
@@ -69,7 +69,7 @@ class MixtureCurve(Curve):
     def quantile(self, levels: Array) -> Array:
         landmarks, accuracy = self.landmarks.take(self.columns), self.accuracy
         curve = self.with_slack(accuracy.root / 10 * np.minimum(levels, 1 - levels).min())
-        if self.mixture.is_exact:
+        if not isinstance(self.mixture, Quadrature):
             return Search(curve, landmarks, levels, TOLERANCE).from_centre().x
         guide = replace(curve, only=self.mixture.guide(accuracy))
         guess = Search(guide, landmarks, levels, _GUESS_TOLERANCE).from_centre()
@@ -79,7 +79,7 @@ class MixtureCurve(Curve):
         return Search(curve, landmarks, levels, accuracy.root).from_guess(guess, share).x
 
     def side_areas(self, anchors: Array) -> Array | None:
-        if self.mixture.is_exact:
+        if not isinstance(self.mixture, Quadrature):
             return None
         tolerance = max(self.accuracy.area, _LEAST_AREA_ERROR)
         finite = np.isfinite(anchors[[0, 2]] - anchors[1])
@@ -104,6 +104,7 @@ class MixtureCurve(Curve):
 
     def _sources(self, anchors: Array, left: Array) -> Iterator[tuple["MixtureCurve", Array]]:
         """Each curve to integrate, with the data sets for which it is the cheapest that will do."""
+        assert isinstance(self.mixture, Quadrature)
         hopeful = self.mixture.trusted()[self.columns] & np.isfinite(anchors).all(axis=0)
         for block in self.mixture.stand_ins(self.accuracy):
             stand_in, rows = replace(self, only=block), np.flatnonzero(left & hopeful)

@@ -8,7 +8,7 @@ from scipy import special
 
 from pvfmeta._contracts.heterogeneity import plug_in
 from pvfmeta._engine.combined import CombinedCurve
-from pvfmeta._engine.components import Block, Components
+from pvfmeta._engine.components import Block, Components, Quadrature
 from pvfmeta._errors import FitError
 from pvfmeta._inference.curve import BATCH, SINGLE
 from pvfmeta._inference.distribution import ConfidenceDistribution
@@ -44,7 +44,7 @@ def prediction_limits(
     spread = np.hypot((limit - median) / z, np.sqrt(tau2)) + distribution.landmarks.scale[rows] / 4
     x, slope = median + z * spread, 1 / spread
     stages = [(components.blocks(BATCH), accuracy.prediction, 1e-4)]
-    if not components.is_exact:
+    if isinstance(components, Quadrature):
         stages.insert(0, (iter([components.rough]), _ROUGH_TOLERANCE, 3e-3))
     for blocks, tolerance, step in stages:
         tail = _Predictive(base, blocks, alpha / 2, tolerance)

@@ -1,14 +1,17 @@
 """The primary method, and the verdict on whether its conclusion holds."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from references import DATA
+from scipy import stats
 
 import pvfmeta as pm
+from pvfmeta._engine.mixture import MixtureCurve
 
 LIMITS = ["estimate", "ci_low", "ci_upp"]
 COUNTS = json.loads((DATA / "moderators.json").read_text())["counts"]
@@ -122,3 +125,77 @@ class TestAgainstMeta:
         found = model.compare(["mantel_haenszel_revman", "random"], heterogeneity="dl_revman")
         expected = [COUNTS[name][measure][key][:3] for key in ("revman_fixed", "revman_random")]
         np.testing.assert_allclose(found.summary_frame()[LIMITS], expected, atol=1e-9)
+
+
+def test_revmans_risk_difference_equals_metas():
+    model = pm.MetaAnalysis.from_counts(*COUNTS["bcg"]["counts"], measure="RD")
+    found = model.compare(["mantel_haenszel_revman", "random"], heterogeneity="dl_revman")
+    expected = [-3.845822793e-03, -1.171332087e-02]  # meta 8.2.1, with the settings "RevMan5"
+    np.testing.assert_allclose(found.summary_frame().ci_low, expected)
+
+
+@pytest.mark.parametrize(
+    ("settings", "method", "heterogeneity"),
+    [
+        ("MH,Fixed effect,,", "mantel_haenszel_revman", "none"),
+        ("MH,Random effect,DL,Wald", "random", "dl_revman"),
+        ("IV,Random effect,REML,HKSJ", "hartung_knapp", "reml"),
+    ],
+)
+def test_the_authors_method_comes_from_the_settings(tmp_path, settings, method, heterogeneity):
+    path = shutil.copy(DATA / "inputs" / "review-data-rows.csv", tmp_path / "CD1-data-rows.csv")
+    (tmp_path / "CD1-overall-estimates-and-settings.csv").write_text(
+        "Analysis group,Analysis number,Effect measure,Statistical method,Analysis model,"
+        f"Heterogeneity estimator,CI method\n1,1,Risk Ratio,{settings}"
+    )
+    review = pm.Review.from_file(path)
+    results = review.primary("authors")
+    expected = review["1.1"].fit(method, heterogeneity=heterogeneity).conf_int()
+    np.testing.assert_allclose(results["1.1"][method].conf_int(), expected)
+    assert all("authors' method is not known" in why for why in results.problems.values())
+
+
+def test_subsets_serve_a_plugin_that_reads_the_labels_or_the_other_studies(steroids):
+    class ByLabel(pm.Comparator):
+        name = "by_label"
+
+        def fit_studies(self, studies, tau2):
+            shift = 0.5 * ("RECOVERY" in studies.labels)
+            return stats.norm(studies.effect.mean(axis=-1) + shift, 0.3)
+
+    class Shrunk(pm.Provider):
+        name = "shrunk"
+
+        def curves(self, studies):
+            centre = (studies.effect + studies.effect.mean(axis=-1, keepdims=True)) / 2
+            return lambda mu: pm.PValues(z=(mu[..., None] - centre) / studies.se)
+
+    rest = pm.MetaAnalysis(steroids.effect[1:], se=steroids.se[1:], labels=steroids.labels[1:])
+    for options in {"method": ByLabel()}, {"provider": Shrunk(), "heterogeneity": "marginal"}:
+        row = steroids.fit(**options).leave_one_out().iloc[0]
+        assert [row.ci_low, row.ci_upp] == pytest.approx(
+            list(rest.fit(**options).conf_int().iloc[0])
+        )
+
+
+def test_the_prior_for_a_mean_difference_is_in_pooled_sds():
+    model = pm.MetaAnalysis.from_means(
+        [10, 14], [4, 4], [20, 30], [8, 9], [4, 4], [20, 30], measure="MD"
+    )
+    prior = model.recommended().to_dict()["prior"]
+    expected = model.fit(heterogeneity="half_normal(scale=2)").conf_int().iloc[0]
+    assert [prior["ci_low"], prior["ci_upp"]] == pytest.approx(list(expected))
+
+
+@pytest.mark.parametrize("method", ["edgington", "fisher", "tippett", "stouffer"])
+def test_bounds_on_far_tails_change_no_result(method, monkeypatch):
+    """Tiny trials beside a huge one are far from most values that the result is sought at."""
+    counts = [1, 0, 8, 2, 1790], [53, 30, 49, 19, 5170], [1, 3, 18, 0, 1210], [60, 29, 98, 20, 3030]
+
+    def row():
+        model = pm.MetaAnalysis.from_counts(*counts)
+        return model.compare(method, heterogeneity="marginal", provider="midp").summary_frame()
+
+    bounded = row()
+    monkeypatch.setattr(MixtureCurve, "with_slack", lambda curve, _: curve)
+    np.testing.assert_allclose(bounded, row(), rtol=1e-5)

@@ -115,3 +115,28 @@ def test_the_forest_plot_is_sorted_titled_and_shows_every_interval(steroids):
         steroids.labels[i] for i in np.argsort(steroids.effect)
     ]
     assert ax.get_xlim()[1] > np.exp(steroids.effect + 1.96 * steroids.se).max()
+
+
+def test_the_forest_plot_shows_and_sorts_by_a_column(tmp_path):
+    rows = ["A,0.1,0.2,10,Wales", "B,0.4,0.3,9,Chile", "C,0.2,0.1,100,Japan"]
+    (tmp_path / "a.csv").write_text("\n".join(["study,yi,sei,dose,country", *rows]))
+    comparison = pm.MetaAnalysis.from_file(tmp_path / "a.csv").primary("random")
+    for sort, expected in ("dose", "Chile Wales Japan"), ("Country", "Chile Japan Wales"):
+        ax = comparison.present(sort=sort, show=["country"]).plot("forest").axes[0]
+        shown = [text.get_text() for text in ax.texts if text.get_text() in expected.split()]
+        assert shown == expected.split()
+
+
+def test_a_caution_stands_on_the_forest_plot_with_the_common_effect():
+    counts = json.loads((DATA / "moderators.json").read_text())["counts"]["egger2001"]["counts"]
+    ax = pm.MetaAnalysis.from_counts(*counts).recommended().plot_forest().axes[0]
+    texts = "\n".join(text.get_text() for text in ax.texts)
+    assert "Caution: small-study effects" in texts
+    assert "1.01 [0.95, 1.07]" in texts  # Mantel-Haenszel, as in meta
+    assert ax.get_xlim()[0] < 0.011
+
+
+def test_the_help_has_an_example_and_the_methods(cli):
+    shown = cli("analyze", "--help").stdout
+    assert "--primary random --out" in shown
+    assert "hartung_knapp" in shown
