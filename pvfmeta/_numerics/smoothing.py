@@ -86,11 +86,11 @@ class Smoothed:
             growth = np.nan_to_num((last - second) / (second - third), nan=1)
             self.ends[:, side, piece] = last, last - second, np.clip(growth, 1 + 1e-9, 1.2)
         fine = self.knots[piece] @ _resampling().T
-        p, q = (
-            (special.expit(sign * fine) @ _averaging().T).reshape(piece.size, _T.size, -1)
-            for sign in (1, -1)
-        )
-        z = probit_of_tails(p, q)
+        # Each half of the table needs only the tail that is small there.
+        lower, upper = np.split(_averaging(), [_T.size // 2 * (_C.size - 2)])
+        tails = np.hstack([special.expit(fine) @ lower.T, special.expit(-fine) @ upper.T])
+        z = special.ndtri(np.clip(tails, 1e-300, 1 - 1e-16)).reshape(piece.size, _T.size, -1)
+        z[:, _T.size // 2 :] *= -1
         positions = np.arcsinh(_T / 2) / _STEP + _KNOTS.size // 2
         own = self.knots[piece] @ splines.basis(positions, _KNOTS.size).T
         unaveraged = -np.sign(own) * special.ndtri_exp(special.log_expit(-abs(own)))
@@ -103,10 +103,11 @@ class Smoothed:
         z = np.dstack([step, z, unaveraged])
         self.table[piece] = splines.surfaces(z)
         # A cubic spline errs by about 1/384 of the fourth difference, and more beside a bend.
+        z = z.astype(np.float32)
         along_t = np.pad(abs(np.diff(z, 4, axis=1)), ((0, 0), (2, 2), (0, 0)), "edge")
         along_c = np.pad(abs(np.diff(z, 4, axis=2)), ((0, 0), (0, 0), (2, 2)), "edge")
         along_c[..., [0, -2]] *= 8
-        rough = ~((along_t + along_c) / 200 < _SPLINE_ERROR)
+        rough = ~(along_t + along_c < 200 * _SPLINE_ERROR)
         rough[:, :-1] |= rough[:, 1:]
         rough[..., :-1] |= rough[..., 1:]
         self.is_rough[piece] = rough

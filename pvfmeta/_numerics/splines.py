@@ -37,7 +37,10 @@ def fitting(count: int) -> Array:
 
 def surfaces(values: Array) -> Array:
     """The coefficients of a spline over the last two axes."""
-    return fitting(values.shape[-2]) @ values @ fitting(values.shape[-1]).T
+    *_, rows, columns = values.shape
+    # One large product is far quicker than one for each surface.
+    across = values.reshape(-1, columns) @ fitting(columns).T
+    return fitting(rows) @ across.reshape(*values.shape[:-1], -1)
 
 
 def on_surfaces(coefficients: Array, which: Array, place: Array) -> Array:

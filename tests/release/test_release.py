@@ -1,6 +1,6 @@
 """Programs written against each release work, and the files that they stored open.
 
-The releases are 0.1.0 (484e34a), 0.2.0 (0e18c0e) and 0.3.0 (21f4597).
+The earlier releases are 0.1.0 (484e34a), 0.2.0 (0e18c0e) and 0.3.0 (21f4597).
 Each release wrote its folder in tests/data. Never write those files again.
 """
 
