@@ -16,7 +16,7 @@ from pvfmeta._effects.dataset import Dataset
 from pvfmeta._effects.measures import MEASURES
 from pvfmeta._effects.residuals import Residuals
 from pvfmeta._engine import guards
-from pvfmeta._errors import FitError, InputError, PluginError
+from pvfmeta._errors import FitError, InputError, PluginError, by_caller
 from pvfmeta._notes import some_of
 from pvfmeta._numerics import Array
 from pvfmeta._registry.parts import Entry
@@ -183,7 +183,8 @@ def regress(dataset: Dataset, given: Moderators, adjuster: Entry, *, use_t: bool
     if use_t and found.test_homogeneity().statistic < 1e-16:
         raise FitError(
             "The moderators fit every effect exactly, so Knapp and Hartung's test has no "
-            "variance. Is one of them the effect itself? If not, use regress(..., use_t=False)."
+            "variance. That happens if all effects are equal, or a moderator is the effect itself. "
+            + by_caller("Drop --moderator.", "Drop that moderator, or pass use_t=False.")
         )
     return found
 

@@ -11,6 +11,7 @@ from pvfmeta._analyses.regression import Moderators
 from pvfmeta._effects.dataset import Dataset
 from pvfmeta._errors import InputError
 from pvfmeta._notes import some_of
+from pvfmeta._numerics import Array
 from pvfmeta._readers import cells
 from pvfmeta._readers.per_study import per_study, title_of
 from pvfmeta._readers.spellings import MISSING, one_or_several, text_of, values_of
@@ -109,6 +110,9 @@ def _column(
             numbers[row] = notation.read(numeral, is_count=False)
         except cells.CellError as error:
             raise InputError(f"In '{title}', '{text_of(values[row])}' {error}.") from None
+    if is_typed and re.search(r"(?i)year", title) and _has_unknown_years(numbers):
+        notes.append(f"'{title}' holds years, so 0 was read as no value.")
+        numbers[numbers == 0] = np.nan
     if is_category:
         # Whole numbers name their levels as 2, and not as 2.0.
         levels = [int(number) if number.is_integer() else number for number in numbers.tolist()]
@@ -120,3 +124,10 @@ def _column(
             "them in words."
         )
     return pd.Series(numbers), notes
+
+
+def _has_unknown_years(numbers: Array) -> bool:
+    """Beside real years, 0 can only stand for one that is not known."""
+    others = numbers[abs(numbers) > 0]
+    are_years = ((others > 1900) & (others < 2100) & (others % 1 == 0)).all()
+    return bool((numbers == 0).any() and others.size and are_years)

@@ -214,3 +214,9 @@ def test_a_category_is_one_however_it_was_typed(tmp_path):
     found = pm.MetaAnalysis.from_file(sheet(tmp_path, typed)).regress("dose")
     assert list(found.params.index) == ["Intercept", "dose[T.Zo\u00eb]"]
     assert "taken as one value" in found.notes[0]
+
+
+def test_a_year_of_0_is_no_value_but_a_dose_of_0_is_one(tmp_path):
+    for header, count in ("Study year", 4), ("dose", 5):
+        model = pm.MetaAnalysis.from_file(sheet(tmp_path, [1999, 0, 2004, 2010, 2000], header))
+        assert model.regress(f"Q({header!r})").nobs == count
