@@ -1,6 +1,7 @@
 """The result of a meta-regression: one of statsmodels' own, with what a meta-analysis adds."""
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -91,13 +92,38 @@ class MetaRegressionResults(RegressionResults):
         """Refuse, because two meta-regressions have different weights."""
         raise InputError("Two meta-regressions have different weights. Use f_test on the larger.")
 
-    def summary(self, alpha: float = 0.05, title: str | None = None) -> SafeSummary:
-        """Return the tables, with limits at the level 1 - alpha."""
-        return SafeSummary(regression.summary(self._found, check_alpha(alpha), title))
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+    ) -> SafeSummary:
+        """Return the tables.
 
-    def summary2(self, alpha: float = 0.05, title: str | None = None) -> SafeSummary2:
-        """Return the same tables as DataFrames."""
-        return SafeSummary2(regression.summary(self._found, check_alpha(alpha), title))
+        Parameters
+        ----------
+        yname, xname, title : optional
+            As in statsmodels: names for the effect, for each coefficient and for the summary.
+        alpha : float, default 0.05
+            The limits have the confidence level 1 - alpha.
+
+        Returns
+        -------
+        Summary
+        """
+        return SafeSummary(regression.summary(self._found, check_alpha(alpha), yname, xname, title))
+
+    def summary2(
+        self,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+    ) -> SafeSummary2:
+        """Return the tables of `summary`, with the same arguments, as DataFrames."""
+        blocks = regression.summary(self._found, check_alpha(alpha), yname, xname, title)
+        return SafeSummary2(blocks)
 
     def plot(
         self, moderator: str | None = None, ax: "Axes | None" = None, *, alpha: float = 0.05

@@ -1,12 +1,14 @@
 """What the outputs say of a meta-regression."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from pvfmeta._analyses.regression import Regression, RegressionTest
 from pvfmeta._effects.measures import MEASURES
+from pvfmeta._errors import InputError
 from pvfmeta._outputs import numbers
 from pvfmeta._outputs.blocks import Block, Listing, Paragraph, Table
 from pvfmeta._outputs.numbers import Rounding, fixed, percent, significant
@@ -69,10 +71,20 @@ def blocks(found: Regression, alpha: float, show: Rounding) -> list[Block]:
     ]
 
 
-def summary(found: Regression, alpha: float, title: str | None) -> list[Block]:
+def summary(
+    found: Regression,
+    alpha: float,
+    yname: str | None,
+    xname: Sequence[str] | None,
+    title: str | None,
+) -> list[Block]:
     """In the look of statsmodels."""
     rows, letter = coefficients(found, alpha), "t" if found.use_t else "z"
-    left = [("Dep. Variable", found.model.endog_names), ("Model", "Meta-regression")]
+    if xname is not None:
+        if len(xname) != len(rows):
+            raise InputError(f"xname has {len(xname)} names. Give one for each of {found.names}.")
+        rows = [row | {"name": str(name)} for row, name in zip(rows, xname, strict=True)]
+    left = [("Dep. Variable", yname or found.model.endog_names), ("Model", "Meta-regression")]
     left += [("Heterogeneity", found.adjuster.label)]
     left += [("Test", "Knapp-Hartung" if found.use_t else "normal")]
     sizes = [("No. Observations", found.studies.k), ("No. Studies", len(set(found.studies.labels)))]

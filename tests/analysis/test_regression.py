@@ -220,3 +220,9 @@ def test_a_year_of_0_is_no_value_but_a_dose_of_0_is_one(tmp_path):
     for header, count in ("Study year", 4), ("dose", 5):
         model = pm.MetaAnalysis.from_file(sheet(tmp_path, [1999, 0, 2004, 2010, 2000], header))
         assert model.regress(f"Q({header!r})").nobs == count
+
+
+def test_the_summary_takes_statsmodels_arguments():
+    model, frame = model_of("bcg")
+    text = str(model.regress("ablat", data=frame).summary("TB", ["Equator", "Degree"], "BCG", 0.1))
+    assert all(word in text for word in ("TB", "Degree", "BCG", "[0.05"))
