@@ -45,7 +45,11 @@ def probe_like(batch: Batch) -> Batch:
     columns: dict[str, Any] = {"effect": _EFFECT, "variance": _VARIANCE}
     if batch.kind != "effects":
         columns = dict(zip(ROLES[batch.kind], _RAW[batch.kind], strict=True))
-    return Batch(columns, batch.measure.code, dict.fromkeys(batch.further, _SIZES))
+    further: dict[str, Any] = dict.fromkeys(batch.further, _SIZES)
+    if further.keys() >= {"n", "n1", "n2", "df"}:
+        # The arms add up to the study, as stored probes that knew only its size expect.
+        further |= dict.fromkeys(("n1", "n2"), np.divide(_SIZES, 2))
+    return Batch(columns, batch.measure.code, further)
 
 
 def cells_of(
