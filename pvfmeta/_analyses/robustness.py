@@ -17,7 +17,7 @@ from pvfmeta._progress import progress_bar
 Kind = Literal["method", "common", "study"]
 COUNTED: tuple[Kind, ...] = ("method", "study")  # a common effect ignores heterogeneity
 VALUES = ("estimate", "ci_low", "ci_upp", "pvalue")
-_FEWEST_STUDIES, _MOST_WITHOUT_A_BAR = 3, 100
+_FEWEST_STUDIES, _MANY_STUDIES = 3, 100
 _METHODS = {
     "recommended": ("the recommended analysis", companions.THE_RECOMMENDED),
     "random": ("random effects with REML", ("random",)),
@@ -113,11 +113,30 @@ def _by_study(fit: Fit, alpha: float) -> list[Check]:
         rows[label].append(position)
     if len(rows) < _FEWEST_STUDIES:
         return []
+    whole, are_many = fit.interval(alpha)[0], len(rows) > _MANY_STUDIES
+
+    def shift(check: Check) -> float:
+        return 0.0 if check.values["estimate"] == whole else abs(check.values["estimate"] - whole)
+
+    # Many studies can give a p-value so small that it costs far more than the limits do.
+    checks = _without_each(fit, alpha, rows, VALUES[:3] if are_many else VALUES)
+    answered = sorted((check for check in checks if not check.problem), key=shift, reverse=True)
+    shown = [check for check in answered if check.agrees is False] or answered[:1]
+    shown += [check for check in checks if check.problem]
+    if are_many:
+        return _without_each(fit, alpha, {c.title: rows[c.title] for c in shown}, VALUES)
+    return shown
+
+
+def _without_each(
+    fit: Fit, alpha: float, rows: dict[str, list[int]], columns: tuple[str, ...]
+) -> list[Check]:
+    """A check for each label, without its rows."""
     # Subsets of one size are fitted together.
     labels = sorted(rows, key=lambda label: len(rows[label]))
     subsets = (np.delete(np.arange(fit.studies.k), rows[label]) for label in labels)
-    refits = sensitivity.refit(fit, subsets, alpha, VALUES)
-    if len(labels) > _MOST_WITHOUT_A_BAR:
+    refits = sensitivity.refit(fit, subsets, alpha, columns)
+    if len(labels) > _MANY_STUDIES:
         refits = progress_bar(refits, total=len(labels), desc="Leaving out", unit=" studies")
     found = {
         label: Check(
@@ -125,11 +144,4 @@ def _by_study(fit: Fit, alpha: float) -> list[Check]:
         )
         for label, (values, problem) in zip(labels, refits, strict=True)
     }
-    checks, whole = [found[label] for label in rows], fit.interval(alpha)[0]
-
-    def shift(check: Check) -> float:
-        return 0.0 if check.values["estimate"] == whole else abs(check.values["estimate"] - whole)
-
-    answered = sorted((check for check in checks if not check.problem), key=shift, reverse=True)
-    shown = [check for check in answered if check.agrees is False] or answered[:1]
-    return [*shown, *(check for check in checks if check.problem)]
+    return [found[label] for label in rows]

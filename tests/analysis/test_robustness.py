@@ -199,3 +199,10 @@ def test_bounds_on_far_tails_change_no_result(method, monkeypatch):
     bounded = row()
     monkeypatch.setattr(MixtureCurve, "with_slack", lambda curve, _: curve)
     np.testing.assert_allclose(bounded, row(), rtol=1e-5)
+
+
+def test_with_many_studies_the_row_that_is_shown_is_a_whole_fit():
+    effect = np.append(np.sin(np.arange(120)), 9.0)
+    row = pm.MetaAnalysis(effect, se=[1] * 121).fit("fixed").robustness().summary_frame().iloc[-1]
+    mean, se = effect[:-1].mean(), 120**-0.5
+    assert [row.estimate, row.pvalue] == pytest.approx([mean, 2 * stats.norm.sf(abs(mean) / se)])
