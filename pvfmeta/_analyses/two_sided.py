@@ -5,9 +5,8 @@ stretch of mu the combined value lies between two bounds that the stretch's ends
 are halved until their bounds agree, and so no piece of a set can be missed.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from pvfmeta._engine.adjustment import Adjustment
 from pvfmeta._engine.combined import CombinedCurve
 from pvfmeta._engine.pipeline import Pipeline
 from pvfmeta._engine.settings import Settings
+from pvfmeta._engine.single import Uncached
 from pvfmeta._errors import FitError, InputError
 from pvfmeta._inference.curve import SINGLE
 from pvfmeta._numerics import Array
@@ -31,7 +31,7 @@ _ROUNDING = 1e-9
 
 
 @dataclass(eq=False)
-class TwoSided:
+class TwoSided(Uncached):
     """The combined two-sided p-value of one data set, as a function of mu."""
 
     studies: Studies
@@ -49,9 +49,6 @@ class TwoSided:
                 f"The {self.settings.adjuster} gives no single value of the heterogeneity, which "
                 "a confidence set needs. Use 'reml', 'dl', 'pm', 'multiplicative' or 'none'."
             )
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @cached_property
     def _pipeline(self) -> Pipeline:

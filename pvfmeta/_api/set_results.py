@@ -41,8 +41,7 @@ class ConfidenceSet:
     def pvalue(self, mu: ArrayLike = 0.0) -> Any:
         """Return the combined p-value for each mean effect ``mu``, on the analysis scale."""
         values = as_floats("mu", mu)
-        centre, scale, *_ = (float(each[0]) for each in self._curve.adjustment.landmarks)
-        finite = np.fmin(np.fmax(values.ravel(), centre - 1e100 * scale), centre + 1e100 * scale)
+        finite = self._curve.adjustment.landmarks.within_reach(values.ravel())
         found = np.exp(self._curve.log_pvalue(finite)).reshape(values.shape)
         return np.where(np.isnan(values), np.nan, found)[()]
 

@@ -59,6 +59,11 @@ class Landmarks(NamedTuple):
     low: Array  # every study's curve has all but ended below this
     high: Array
 
+    def within_reach(self, mu: Array) -> Array:
+        """Finite values in place of any mu. So far out, every curve has reached its limit."""
+        reach = 1e100 * self.scale
+        return np.fmin(np.fmax(mu, self.centre - reach), self.centre + reach)
+
     def take(self, rows: Array) -> "Landmarks":
         return Landmarks(*(values[rows] for values in self))
 

@@ -168,9 +168,7 @@ class ConfidenceDistribution:
 
     def _over(self, mu: Array, function: Callable[[Array], Array]) -> Array:
         """Apply a function of finite mu to any mu, in pieces that keep memory small."""
-        centre, scale = self.landmarks.centre, self.landmarks.scale
-        missing = np.isnan(mu)
-        mu = np.fmin(np.fmax(mu, centre - 1e100 * scale), centre + 1e100 * scale)
+        missing, mu = np.isnan(mu), self.landmarks.within_reach(mu)
         values = np.concatenate([function(piece) for piece in self._pieces(mu)])
         values[missing] = np.nan
         return values

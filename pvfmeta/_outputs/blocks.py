@@ -12,6 +12,11 @@ class Paragraph(NamedTuple):
     kind: Literal["plain", "result", "caution", "small", "heading"] = "plain"
 
 
+def as_cautions(texts: Sequence[object]) -> list[Paragraph]:
+    """Each caution as a paragraph that stands apart."""
+    return [Paragraph(f"Caution: {text}", "caution") for text in texts]
+
+
 @dataclass(frozen=True)
 class Table:
     """Cells of text. Under a header, all columns but the first hold numbers, or else words."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -51,6 +52,18 @@ def equals(text: str) -> str:
 def percent(alpha: float) -> str:
     """The confidence level."""
     return f"{100 * (1 - alpha):.12g}%"
+
+
+def limit_headers(alpha: float) -> list[str]:
+    """The titles of the two columns of an interval."""
+    return [f"{percent(alpha)} {side}" for side in ("low", "high")]
+
+
+def strict(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Replace the numbers that JSON has no form for by None."""
+    return {
+        n: None if isinstance(v, float) and not math.isfinite(v) else v for n, v in values.items()
+    }
 
 
 def share(value: float) -> str:

@@ -14,7 +14,7 @@ from pvfmeta._effects.statistics import pooled_sd
 from pvfmeta._engine.single import Fit
 from pvfmeta._notes import of_kind
 from pvfmeta._outputs import numbers
-from pvfmeta._outputs.blocks import Paragraph
+from pvfmeta._outputs.blocks import Paragraph, as_cautions
 from pvfmeta._outputs.document import Document
 from pvfmeta._outputs.numbers import (
     Rounding,
@@ -30,8 +30,7 @@ from pvfmeta._outputs.remarks import verdict as on_robustness
 
 def cautions(document: Document, *, opening: bool) -> list[Paragraph]:
     """Those that stand before the result, or those that stand directly under it."""
-    own = of_kind(document.cautions, "opening" if opening else "caution")
-    return [Paragraph(f"Caution: {caution}", "caution") for caution in own]
+    return as_cautions(of_kind(document.cautions, "opening" if opening else "caution"))
 
 
 def verdict(document: Document) -> str:

@@ -19,6 +19,7 @@ from pvfmeta._numerics import Array
 from pvfmeta._outputs import regression
 from pvfmeta._outputs.document import Document
 from pvfmeta._outputs.escaping import csv_text
+from pvfmeta._outputs.numbers import strict
 from pvfmeta._outputs.remarks.verdict import verdict
 from pvfmeta._version import __version__
 
@@ -233,10 +234,3 @@ def _result_record(fit: Fit, alpha: float) -> dict[str, Any]:
         row["pi_low"], row["pi_upp"] = map(float, prediction)
         row["pi_too_narrow"] = fit.takes_tau2_as_known
     return {"method": fit.method.key, **strict(row)}
-
-
-def strict(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Replace the numbers that JSON has no form for by None."""
-    return {
-        n: None if isinstance(v, float) and not math.isfinite(v) else v for n, v in values.items()
-    }

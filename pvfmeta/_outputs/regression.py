@@ -10,8 +10,8 @@ from pvfmeta._analyses.regression import Regression, RegressionTest
 from pvfmeta._effects.measures import MEASURES
 from pvfmeta._errors import InputError
 from pvfmeta._outputs import numbers
-from pvfmeta._outputs.blocks import Block, Listing, Paragraph, Table
-from pvfmeta._outputs.numbers import Rounding, fixed, percent, significant
+from pvfmeta._outputs.blocks import Block, Listing, Paragraph, Table, as_cautions
+from pvfmeta._outputs.numbers import Rounding, fixed, limit_headers, significant, strict
 from pvfmeta._outputs.regression_style import two_columns
 
 NO_CAUSE = (
@@ -54,8 +54,7 @@ def blocks(found: Regression, alpha: float, show: Rounding) -> list[Block]:
         ]
         for row in rows
     ]
-    limits = [f"{percent(alpha)} {side}" for side in ("low", "high")]
-    header = ["Term", "Coefficient", "SE", *limits, "p-value"]
+    header = ["Term", "Coefficient", "SE", *limit_headers(alpha), "p-value"]
     tests = (_test(test, show) for test in (found.test_moderators(), found.test_homogeneity()))
     said = (
         f"The meta-regression has {numbers.rows_and_studies(found.studies.labels)}, with "
@@ -66,7 +65,7 @@ def blocks(found: Regression, alpha: float, show: Rounding) -> list[Block]:
     return [
         Table(f"Meta-regression of the {measure.analysis_title}", header, cells),
         *_ratios(found, rows, alpha),
-        *_cautions(found),
+        *as_cautions(found.cautions),
         Paragraph(" ".join([said.strip(), *found.notes, NO_CAUSE])),
     ]
 
@@ -114,7 +113,7 @@ def summary(
     return [
         two_columns(title or "Meta-Regression Results", left, [(n, str(v)) for n, v in sizes]),
         Table("", header, cells, "statsmodels"),
-        *_cautions(found),
+        *as_cautions(found.cautions),
         two_columns("", residual, tests),
         *_ratios(found, rows, alpha),
         Listing("Notes", [*found.notes, *[NO_CAUSE] * bool(found.tested)]),
@@ -124,9 +123,6 @@ def summary(
 def record(found: Regression, alpha: float) -> dict[str, Any]:
     """The JSON form."""
 
-    def finite(value: Any) -> Any:
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
     def test(result: RegressionTest) -> dict[str, Any]:
         return result._asdict() | {"df": np.asarray(result.df).tolist()}
 
@@ -135,21 +131,13 @@ def record(found: Regression, alpha: float) -> dict[str, Any]:
         "heterogeneity": found.adjuster.name,
         "use_t": found.use_t,
         "k": found.studies.k,
-        "coefficients": [
-            {key: finite(value) for key, value in row.items()} for row in coefficients(found, alpha)
-        ],
-        "tau2": found.tau2,
-        "i2": found.i2,
-        "r2": finite(found.r2),
+        "coefficients": list(map(strict, coefficients(found, alpha))),
+        **strict({"tau2": found.tau2, "i2": found.i2, "r2": found.r2}),
         "test_moderators": test(found.test_moderators()),
         "test_homogeneity": test(found.test_homogeneity()),
         "notes": [*map(str, found.notes), NO_CAUSE],
         "cautions": found.cautions,
     }
-
-
-def _cautions(found: Regression) -> list[Paragraph]:
-    return [Paragraph(f"Caution: {caution}", "caution") for caution in found.cautions]
 
 
 def _test(test: RegressionTest, show: Rounding) -> str:
@@ -179,5 +167,5 @@ def _ratios(found: Regression, rows: list[dict[str, Any]], alpha: float) -> list
         show = Rounding(measure, min(max(decimals, 2), 7))
         name = row["name"] + " (the ratio itself)" * (row["name"] == "Intercept")
         cells.append([name, *show.cells(row["estimate"], row["ci_low"], row["ci_upp"])])
-    header = ["Term", "Factor", f"{percent(alpha)} low", f"{percent(alpha)} high"]
+    header = ["Term", "Factor", *limit_headers(alpha)]
     return [Table(f"Factor on the {measure.title} for one unit of each term", header, cells)]

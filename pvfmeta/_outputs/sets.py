@@ -9,7 +9,7 @@ from pvfmeta._analyses.two_sided import TwoSided
 from pvfmeta._effects.measures import MEASURES
 from pvfmeta._numerics import Array
 from pvfmeta._outputs import numbers
-from pvfmeta._outputs.blocks import Block, Listing, Paragraph, Table
+from pvfmeta._outputs.blocks import Block, Listing, Table, as_cautions
 from pvfmeta._outputs.look import choose_view
 from pvfmeta._outputs.numbers import Rounding, percent
 from pvfmeta._outputs.records import study_intervals
@@ -59,7 +59,7 @@ def summary(found: TwoSided, intervals: Array, alpha: float, notes: list[str]) -
     return [
         Table("Combined two-sided p-values", (), rows),
         *[Table(title, ["Piece", "From", "To"], pieces)] * bool(pieces),
-        *(Paragraph(f"Caution: {text}", "caution") for text in cautions(intervals, alpha)),
+        *as_cautions(cautions(intervals, alpha)),
         Listing("Notes", [*notes, general]),
     ]
 

@@ -9,7 +9,7 @@ from pvfmeta._outputs import numbers, prose, regression
 from pvfmeta._outputs.blocks import Block, Table
 from pvfmeta._outputs.document import Document
 from pvfmeta._outputs.forest import Writer, observed_intervals
-from pvfmeta._outputs.numbers import capitalised, fixed, percent, share, significant
+from pvfmeta._outputs.numbers import capitalised, fixed, limit_headers, percent, share, significant
 
 _LIMITS = ("estimate", "ci_low", "ci_upp")
 _WHICH_TAU2 = {"plug-in": "", "mixture": "median, ", "varying": "at the estimate, "}
@@ -114,7 +114,7 @@ def studies(document: Document, *, with_data: bool = False) -> Table:
     about = [f"limits of the {document.measure.title}"] * document.measure.transformed
     about += [f"weights by {first.label}"] * (len(document.analysis.fits) > 1)
     title = f"Studies ({'; '.join(about)})" if about else "Studies"
-    return Table(title, ["Study", *header, *_limit_headers(document), "Weight"], rows)
+    return Table(title, ["Study", *header, *limit_headers(document.alpha), "Weight"], rows)
 
 
 def studies_in_brief(document: Document) -> Table:
@@ -149,7 +149,7 @@ def pooled(document: Document) -> Table:
                 *(fixed(row[column], 2) for column in ("ci_skewness", "aucc_ratio")),
             ]
         )
-    header = ["Method", "Estimate", *_limit_headers(document), "p-value", "Width", "AUCC"]
+    header = ["Method", "Estimate", *limit_headers(document.alpha), "p-value", "Width", "AUCC"]
     title = f"Pooled {document.measure.analysis_title}"
     return _tested(document, Table(title, [*header, "CI skewness", "AUCC ratio"], rows))
 
@@ -166,7 +166,7 @@ def pooled_natural(document: Document) -> list[Table]:
         ]
         for fit in document.analysis.fits
     ]
-    header = ["Method", "Estimate", *_limit_headers(document), "p-value"]
+    header = ["Method", "Estimate", *limit_headers(document.alpha), "p-value"]
     return [_tested(document, Table(f"Pooled {document.measure.title}", header, rows))]
 
 
@@ -178,7 +178,7 @@ def prediction(document: Document, recommended: Fit | None) -> list[Table]:
     label = "Recommended analysis" if recommended else fit.label
     row = [label, *map(document.show_in_tables.limit, limits), "too narrow"]
     title = f"Prediction interval for a new study's {document.measure.title}"
-    table = Table(title, ["Method", *_limit_headers(document), "Caution"], [row])
+    table = Table(title, ["Method", *limit_headers(document.alpha), "Caution"], [row])
     return [table if fit.takes_tau2_as_known else table.without("Caution")]
 
 
@@ -199,7 +199,7 @@ def robustness(document: Document) -> list[Table]:
     header = [
         "Check",
         capitalised(document.measure.title),
-        *_limit_headers(document),
+        *limit_headers(document.alpha),
         "p-value",
         "Agrees",
     ]
@@ -229,7 +229,7 @@ def subgroups(document: Document) -> list[Table]:
         subgroups.title,
         "Studies",
         capitalised(document.measure.title),
-        *_limit_headers(document),
+        *limit_headers(document.alpha),
     ]
     table = Table(f"Subgroups: {subgroups.whole.label}", [*header, "p-value", "tau2", "I2"], rows)
     test_row = ["Test", prose.subgroup_test(document.show, subgroups)]
@@ -267,7 +267,11 @@ def steps(document: Document, steps: Steps) -> Table:
         ]
         for label, row in zip(steps.labels, steps.rows, strict=True)
     ]
-    header = [f"Study {steps.verb}", capitalised(document.measure.title), *_limit_headers(document)]
+    header = [
+        f"Study {steps.verb}",
+        capitalised(document.measure.title),
+        *limit_headers(document.alpha),
+    ]
     return _tested(document, Table(steps.title, [*header, "p-value", "tau2"], rows))
 
 
@@ -285,7 +289,3 @@ def legend(document: Document) -> str:
         "level. CI skewness and AUCC ratio run from -1 to 1, and are positive when the "
         "uncertainty reaches further above the estimate."
     )
-
-
-def _limit_headers(document: Document) -> list[str]:
-    return [f"{percent(document.alpha)} {side}" for side in ("low", "high")]

@@ -21,9 +21,13 @@ _DRAPERY_HEIGHT, _BETWEEN, _Y_AXIS = 250.0, 24.0, 50.0
 
 def by_name(document: Document, name: str | None) -> Figure:
     """Draw the figure that ``--figure`` names, or else the drapery plot above the forest plot."""
-    drawings: dict[str, Callable[[Document], Figure]]
-    drawings = {"forest": forest, "drapery": drapery, "density": density, "funnel": funnel}
-    drawings["bubble"] = bubble
+    drawings: dict[str, Callable[[Document], Figure]] = {
+        "forest": forest,
+        "drapery": drapery,
+        "density": density,
+        "funnel": funnel,
+        "bubble": bubble,
+    }
     if name is None:
         return drapery_above_forest(document)
     return drawings[known_name("figure", name, drawings)](document)

@@ -6,6 +6,7 @@ from pvfmeta._analyses import findings
 from pvfmeta._inference.distribution import RESULT_COLUMNS
 from pvfmeta._outputs import findings_table, records
 from pvfmeta._outputs.document import Document
+from pvfmeta._outputs.numbers import strict
 from pvfmeta._outputs.review.overview import Item, Overview
 from pvfmeta._version import __version__
 
@@ -59,7 +60,7 @@ def record(overview: Overview) -> dict[str, Any]:
     for item, found in overview.each(records.analysis_record, "Tabulating"):
         published = item.dataset and item.dataset.published
         own = {
-            "published": records.strict(published._asdict()) if published else None,
+            "published": strict(published._asdict()) if published else None,
             "problem": item.problem or None,
             "comparison": item.comparison or None,
         }
